@@ -1,0 +1,1 @@
+"""The world: channel and harvest processes, the medium, the slot clock, and the process around them."""

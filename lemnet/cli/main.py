@@ -1,0 +1,89 @@
+"""Find the command, run it, and turn what goes wrong into a message and an exit status."""
+
+import importlib
+import logging
+import os
+import sys
+
+import typer
+
+from lemcore.errors import LemnetError
+
+# command: (its module in this package, its function or group there)
+COMMANDS = {
+    "run": ("runs", "run"),
+    "simulate": ("runs", "simulate"),
+    "solve": ("scenarios", "solve"),
+    "check": ("scenarios", "check"),
+    "example": ("scenarios", "example"),
+    "emulator": ("roles", "emulator"),
+    "leader": ("roles", "leader"),
+    "node": ("roles", "node"),
+    "keys": ("roles", "keys"),
+    "sweep": ("experiments", "sweep"),
+    "report": ("experiments", "report"),
+    "reproduce": ("experiments", "reproduce"),
+    "trace": ("data", "trace"),
+    "import": ("data", "import_topology"),
+    "deploy": ("deploy", "deploy"),
+    "watch": ("watch", "watch"),
+}
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"lemnet {version('lemnet')}")
+        raise typer.Exit
+
+
+def _lemnet(
+    version: bool = typer.Option(False, "--version", callback=_version, help="Print the version."),
+) -> None:
+    """Emulate and run energy-harvesting multihop networks.
+
+    \b
+    Example:
+      lemnet run paper
+    """
+
+
+def build(names: list[str]) -> typer.Typer:
+    # Plain help, because loading rich would double the time that it takes.
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_lemnet)
+    for name in names:
+        module, attribute = COMMANDS[name]
+        command = getattr(importlib.import_module(f"lemnet.cli.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    logging.getLogger("lemnet").setLevel(logging.INFO)
+    named = [word for word in sys.argv[1:2] if word in COMMANDS]
+    try:
+        build(named or list(COMMANDS))(prog_name="lemnet")
+    except LemnetError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)
