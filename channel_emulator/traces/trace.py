@@ -1,0 +1,110 @@
+"""What the stages of reading a trace hand to each other.
+
+Time is counted in whole nanoseconds, so that the edge of a slot and the edge of a reading that should
+coincide do, however long the run.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ticks = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d", "excel"]
+DecimalMark = Literal[".", ","]
+
+SECOND = 10**9
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+LONGEST = 36525 * DAY  # twice this still fits in 64 bits
+EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys that settle what a file leaves open. Columns go by name, or by number from 1."""
+
+    column: str | int | None = None
+    time_column: tuple[str | int, ...] = ()
+    time_unit: TimeUnit | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    step: float | None = None
+    cumulative: bool | None = None
+    missing: tuple[float, ...] = ()
+    where: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What a trace's times mean, when they count from 1970 on the file's own clock."""
+
+    utc_offset: int | None = None
+    typical: bool = False  # a year whose number means nothing
+
+
+@dataclass
+class Readings:
+    """One column as the file has it: in file order, with NaN for what is not a number."""
+
+    format: str
+    column: str
+    unit: str
+    times: Ticks
+    values: Floats
+    calendar: Calendar | None
+    notices: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A step function with no holes, and an account of how the file was read.
+
+    `levels[i]` holds from `edges[i]` to `edges[i + 1]`, and `areas[i]` is the integral up to `edges[i]`.
+    `mean` and `max` are over the file's own readings, without what was filled in.
+    """
+
+    name: str
+    format: str
+    column: str
+    unit: str
+    rows: int
+    step_seconds: float
+    missing: int
+    mean: float
+    max: float
+    cumulative: bool
+    origin: int
+    calendar: Calendar | None
+    notices: tuple[str, ...]
+    edges: Ticks
+    levels: Floats
+    areas: NDArray[np.longdouble]
+
+    @property
+    def length(self) -> int:
+        return int(self.edges[-1])
+
+
+def setting(key: str) -> str:
+    """A key as a message names it, for a scenario file and for the command line."""
+    return f"`{key}` (--{key.replace('_', '-')})"
+
+
+def span_text(ticks: float) -> str:
+    for name, size in (("days", DAY), ("h", HOUR), ("min", 60 * SECOND)):
+        if ticks >= 2 * size:
+            return f"{ticks / size:.4g} {name}"
+    return f"{ticks / SECOND:.4g} s"
+
+
+def time_text(ticks: int, calendar: Calendar | None) -> str:
+    if calendar is None:
+        return f"{ticks / SECOND:.12g} s"
+    moment = EPOCH + timedelta(microseconds=int(ticks) // 1000)
+    return moment.strftime("%m-%d %H:%M" if calendar.typical else "%Y-%m-%d %H:%M:%S")
