@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from channel_emulator.traces import gaps
+from channel_emulator.traces.stamps import day_ticks
 from channel_emulator.traces.trace import (
     DAY,
     LONGEST,
@@ -42,9 +43,15 @@ def build(name: str, readings: Readings, options: Options) -> Trace:
         raise InputError(f"column {readings.column!r} has no readings; set {setting('column')} to another")
     if len(values) < 2 and options.step is None:
         raise InputError(f"one row does not show how long a reading lasts; set {setting('step')}, in seconds")
-    times, calendar = _as_typical_year(readings.times, readings.calendar)
-    if calendar != readings.calendar:
-        notices.append("its months come from different years, so it plays in file order as a typical year")
+    times, calendar = readings.times, readings.calendar
+    if calendar and not calendar.typical and _mixes_years(times):
+        calendar = replace(calendar, typical=True)
+        if readings.format == "table":
+            notices.append(
+                "its months come from different years, so it plays in file order as a typical year"
+            )
+    if calendar and calendar.typical:
+        times = _in_one_year(times)
     times, values = _in_order(times, values, calendar, notices)
     step = gaps.usual_step(times) if options.step is None else round(options.step * SECOND)
     missing = int(np.isnan(values).sum())
@@ -96,18 +103,28 @@ def _without_markers(values: Floats, extra: tuple[float, ...]) -> Floats:
     return np.where(marked, np.nan, values)
 
 
-def _as_typical_year(times: Ticks, calendar: Calendar | None) -> tuple[Ticks, Calendar | None]:
-    """Even times, if the rows run evenly through one year once the years' numbers are set aside."""
-    if calendar is None or calendar.typical or len(times) < 3:
-        return times, calendar
+def _mixes_years(times: Ticks) -> bool:
+    """Whether the rows run evenly through one year, but for jumps of whole years between its months."""
+    if len(times) < 3:
+        return False
     intervals = np.diff(times)
     step = gaps.usual_step(times)
     jumps = intervals[intervals != step] - step
     years = np.rint(jumps / (365.25 * DAY))
-    whole_years = (years != 0) & (jumps % DAY == 0) & (np.abs(jumps - years * 365.25 * DAY) <= 2 * DAY)
-    if 2 <= len(jumps) <= 12 and whole_years.all() and 0 < step * len(times) <= 366 * DAY:
-        return times[0] + step * np.arange(len(times)), replace(calendar, typical=True)
-    return times, calendar
+    whole_years = (jumps % DAY == 0) & (np.abs(jumps - years * 365.25 * DAY) <= 2 * DAY)
+    return bool(whole_years.all() and np.count_nonzero(years) >= 2 and 0 < step * len(times) <= 366 * DAY)
+
+
+def _in_one_year(times: Ticks) -> Ticks:
+    """Times in file order, as if every month came from one year: 2001, or 2000 if there is a leap day."""
+    months = times.astype("datetime64[ns]").astype("datetime64[M]")
+    into_month = times - months.astype("datetime64[ns]").astype(np.int64)
+    month = months.astype(np.int64) % 12 + 1
+    leap = np.any((month == 2) & (into_month >= 28 * DAY))
+    ones = np.ones_like(month)
+    moved = day_ticks(ones * (2000 if leap else 2001), month, ones)[0] + into_month
+    new_years = np.cumsum(np.append(False, np.diff(moved) < -300 * DAY))
+    return np.asarray(moved + new_years * (365 + leap) * DAY)
 
 
 def _in_order(

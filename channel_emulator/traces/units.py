@@ -15,6 +15,10 @@ _SPELLINGS = {
     DAY: "d day days",
 }
 TIME_UNITS = {word: ticks for ticks, words in _SPELLINGS.items() for word in words.split()}
+TIME_WORDS = frozenset(
+    {"time", "timestamp", "datetime", "date", "epoch", "unix", "unixtime", "utc", "elapsed", "uptime", "ts"}
+    | {"year", "zeit", "uhrzeit", "zeitstempel", "datum", "fecha", "hora", "heure", "temps", "tijd"}
+)
 
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
 _SUNLIGHT = re.compile(

@@ -1,0 +1,134 @@
+"""The commands that bring real data in: `trace` and `import`.
+
+Each imports what it needs when it runs, so that `lemnet --help` stays quick.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from lemcore.errors import InputError
+
+if TYPE_CHECKING:
+    from lemnet.topology import Topology
+
+_SHAPE_FLAGS = {"line": (), "grid": ("columns",), "tree": ("branching",), "random": ("seed", "range")}
+
+
+def trace(
+    file: Annotated[Path, Argument(metavar="FILE", help="A weather file or a logger's table.")],
+    column: Annotated[str | None, Option(help="The column to play: its name, or its number from 1.")] = None,
+    time_column: Annotated[
+        list[str] | None, Option(help="The column of times; repeat it for several.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, Option(help="Of a bare time: ns, us, ms, s, min, h, d or excel.")
+    ] = None,
+    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None,
+    decimal: Annotated[str | None, Option(help='The decimal mark: "." or ",".')] = None,
+    step: Annotated[float | None, Option(help="Seconds per row, in place of the file's times.")] = None,
+    cumulative: Annotated[bool | None, Option(help="Whether the column is a running total.")] = None,
+    missing: Annotated[list[float] | None, Option(help="A number that marks a missing reading.")] = None,
+    where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only such rows.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """Show how a trace file is read.
+
+    Each option is also a key of a trace in a scenario file.
+
+    \b
+    Example:
+      lemnet trace logger.csv --column power --date-order dmy
+    """
+    from pydantic import ValidationError
+
+    from channel_emulator.traces.preview import describe, facts
+    from lemnet.scenario.trace_keys import TraceKeys
+
+    if unpaired := [pair for pair in where or () if "=" not in pair]:
+        raise InputError(f"--where {unpaired[0]!r}: write it as COLUMN=VALUE")
+    given = {
+        "column": column,
+        "time_column": time_column,
+        "time_unit": time_unit,
+        "date_order": date_order,
+        "decimal": decimal,
+        "step": step,
+        "cumulative": cumulative,
+        "missing": missing,
+        "where": dict(pair.split("=", 1) for pair in where or ()),
+    }
+    try:
+        keys = TraceKeys.model_validate({"trace": str(file), **given})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}") from None
+    found = keys.read(file)
+    if as_json:
+        print(json.dumps(facts(found), indent=2))
+    else:
+        encoding = sys.stdout.encoding or "ascii"
+        print(
+            describe(found, plain="utf" not in encoding.lower()).encode(encoding, "replace").decode(encoding)
+        )
+
+
+def import_topology(
+    file: Annotated[str, Argument(metavar="FILE", help="A topology file; or line, grid, tree or random.")],
+    sink: Annotated[str | None, Option(help="The node that collects the data (generated: 0).")] = None,
+    reach: Annotated[float | None, Option("--range", help="Link positions that are this close.")] = None,
+    min_pdr: Annotated[float, Option(help="Leave out links with a lower delivery ratio.")] = 0.1,
+    directed: Annotated[bool, Option("--directed", help="An edge list's edges work one way.")] = False,
+    form: Annotated[str | None, Option("--format", help="graphml, gml, k7, edges or positions.")] = None,
+    nodes: Annotated[int | None, Option(help="The size of a generated network.")] = None,
+    columns: Annotated[int | None, Option(help="A grid's width (default: square).")] = None,
+    branching: Annotated[int | None, Option(help="A tree's children per node (default: 2).")] = None,
+    seed: Annotated[int | None, Option(help="A random network's seed (default: 0).")] = None,
+) -> None:
+    """Print a scenario for a topology file, or for a generated network.
+
+    FILE is GraphML, GML, a K7 trace, an edge list (two names on each line) or node positions (a name, x
+    and y on each line, with --range). What is left out is reported on standard error.
+
+    \b
+    Example:
+      lemnet import testbed.graphml --sink gateway > testbed.toml
+      lemnet import grid --nodes 25 > grid.toml
+    """
+    from channel_emulator.traces.table import about
+    from lemnet.topology import collect_at, read_topology, scenario_text, shapes
+
+    if not 0 <= min_pdr <= 1:
+        raise InputError(f"--min-pdr is {min_pdr:g}; give a ratio from 0 to 1")
+    flags = {"nodes": nodes, "columns": columns, "branching": branching, "seed": seed, "range": reach}
+    flags_given = {flag: value for flag, value in flags.items() if value is not None}
+    if file in _SHAPE_FLAGS and (nodes is not None or not Path(file).is_file()):
+        topology = _generate(file, flags_given)
+        sink = shapes.SINK if sink is None else sink
+    elif extra := sorted(set(flags_given) - {"range"}):
+        raise InputError(
+            f"--{extra[0]} is for line, grid, tree or random; name one of these, or leave it out"
+        )
+    else:
+        topology = read_topology(Path(file), reach, directed, form)
+    with about(Path(file)):
+        network = collect_at(topology, sink, min_pdr)
+    for note in network.notes:
+        print(f"note: {note}", file=sys.stderr)
+    sys.stdout.buffer.write(scenario_text(network).encode())  # TOML is UTF-8, whatever the locale
+    sys.stdout.buffer.flush()
+
+
+def _generate(shape: str, flags: dict[str, Any]) -> "Topology":
+    from lemnet.topology import shapes
+
+    if "nodes" not in flags:
+        raise InputError(f"say how large the {shape} network is, as in: lemnet import {shape} --nodes 20")
+    if extra := sorted(set(flags) - {"nodes", *_SHAPE_FLAGS[shape]}):
+        raise InputError(f"--{extra[0]} does not apply to {shape}; leave it out")
+    return shapes.SHAPES[shape](
+        **{"reach" if flag == "range" else flag: value for flag, value in flags.items()}
+    )

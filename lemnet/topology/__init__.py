@@ -1,0 +1,21 @@
+"""Turn a topology into a scenario.
+
+A reader (`graphs`, `lists`, `k7`) or a generator (`shapes`) makes a `Topology`. `collect_at` cuts it down
+to what can reach a sink, and `scenario_text` writes that out. The four generators here do all three.
+"""
+
+from lemnet.topology.files import read_topology
+from lemnet.topology.graph import Topology, collect_at
+from lemnet.topology.shapes import grid, line, random_geometric, tree
+from lemnet.topology.writer import scenario_text
+
+__all__ = [
+    "Topology",
+    "collect_at",
+    "grid",
+    "line",
+    "random_geometric",
+    "read_topology",
+    "scenario_text",
+    "tree",
+]

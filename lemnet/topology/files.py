@@ -1,0 +1,56 @@
+"""Tell a topology file's format from its content, and read it."""
+
+import re
+from pathlib import Path
+
+from channel_emulator.traces.table import about, read_text
+from lemcore.errors import InputError, suggest
+from lemnet.topology.graph import Topology
+from lemnet.topology.graphs import GML_START, read_gml, read_graphml
+from lemnet.topology.k7 import read_k7
+from lemnet.topology.lists import read_edges, read_positions
+
+FORMATS = ("graphml", "gml", "k7", "edges", "positions")
+MOST_BYTES = 32 * 2**20  # of any format but K7, which has many rows for each link
+MOST_ROWS = 500_000
+
+
+def read_topology(
+    path: Path, reach: float | None = None, directed: bool = False, form: str | None = None
+) -> Topology:
+    """`reach` is the radio range for a list of positions, and `directed` is for a list of edges."""
+    if form is not None and form not in FORMATS:
+        raise InputError(f"--format: no format {form!r}; {suggest(form, FORMATS)}")
+    text = read_text(path)
+    with about(path):
+        found = form or _recognise(text[:20_000]) or ("edges" if reach is None else "positions")
+        if (found == "positions") != (reach is not None):
+            raise InputError(
+                "positions need --range" if reach is None else "it lists its links; leave --range out"
+            )
+        if directed and found != "edges":
+            raise InputError("--directed is for edge lists; leave it out")
+        if found != "k7" and len(text) > MOST_BYTES:
+            raise InputError(f"larger than the limit of {MOST_BYTES // 2**20} MiB; use a smaller network")
+        if found in ("edges", "positions") and text.count("\n") > MOST_ROWS:
+            raise InputError(f"longer than the limit of {MOST_ROWS:,} lines; use a smaller network")
+        if reach is not None:
+            return read_positions(text, path.name, reach)
+        if found == "edges":
+            return read_edges(text, path.name, directed, certain=form is not None)
+        topology = {"graphml": read_graphml, "gml": read_gml, "k7": read_k7}[found](text, path.name)
+        if not topology.edges:
+            raise InputError("it holds no edges; name a file that does")
+        return topology
+
+
+def _recognise(head: str) -> str | None:
+    if head.lstrip().startswith("<"):
+        return "graphml"
+    if re.search(r"^\W*datetime\W.*\bsrc\W.*\bdst\W", head, re.M | re.I):
+        return "k7"
+    if GML_START.search(head):
+        return "gml"
+    if re.match(r"\s*([\[{]|(strict )?(di)?graph\b.*\{|\*vertices)", head, re.I):
+        raise InputError("not GraphML, GML, K7, an edge list or positions; convert it to one of these")
+    return None

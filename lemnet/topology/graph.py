@@ -1,0 +1,160 @@
+"""A topology as its source gives it, and the part of it that makes a valid collection network.
+
+Real files hold loops, parallel edges, repeated labels and islands. A scenario may hold none of these, so
+they are merged, renamed or left out, each with a note.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import NamedTuple
+
+import networkx as nx
+
+from lemcore.errors import InputError, listing, suggest
+
+MOST_NODES = 10_000
+MOST_LINKS = 100_000
+LONGEST_NAME = 100
+MIN_PDR = 0.1
+RATIO_NAMES = ("pdr", "prr", "delivery_ratio", "delivery")
+
+
+class Edge(NamedTuple):
+    tail: str
+    head: str
+    pdr: float | None = None
+
+
+@dataclass
+class Topology:
+    """`labels` maps each node's id to its name, in the source's order. Edges join ids."""
+
+    source: str
+    labels: dict[str, str]
+    edges: list[Edge]
+    directed: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Collection:
+    """Named nodes that can all reach the sink, and one directed link at most from each to each."""
+
+    source: str
+    sink: str
+    nodes: list[str]
+    links: list[Edge]
+    notes: list[str]
+
+
+def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -> Collection:
+    """The network that reports to `sink`, without links whose delivery ratio is below `min_pdr`."""
+    notes = list(topology.notes)
+    names = _unique_names(topology.labels, notes)
+    root = _find_sink(topology, names, sink)
+    links = _links(topology, names, notes)
+    if weak := {link for link in links if link.pdr is not None and (link.pdr < min_pdr or link.pdr == 0)}:
+        notes.append(
+            f"left out {len(weak):,} of {len(links):,} links, "
+            f"with a delivery ratio below {min_pdr:g} (--min-pdr)"
+        )
+        links = [link for link in links if link not in weak]
+    graph = nx.DiGraph(link[:2] for link in links)
+    graph.add_node(root)
+    connected = nx.ancestors(graph, root) | {root}
+    if len(connected) == 1:
+        mend = "lower --min-pdr" if weak else "check the links (for positions, raise --range)"
+        raise InputError(f"no node can reach {root!r}; pick another --sink, or {mend}")
+    kept = [link for link in links if link.tail in connected and link.head in connected]
+    if stranded := [name for name in names.values() if name not in connected]:
+        notes.append(
+            f"left out {len(stranded):,} nodes with no route to the sink, "
+            f"and {len(links) - len(kept):,} links of theirs: {listing(stranded)}"
+        )
+    check_size(len(connected), len(kept))
+    return Collection(
+        topology.source, root, [name for name in names.values() if name in connected], kept, notes
+    )
+
+
+def check_size(nodes: int, links: int) -> None:
+    for count, most, what in ((nodes, MOST_NODES, "nodes"), (links, MOST_LINKS, "links")):
+        if count > most:
+            raise InputError(
+                f"{count:,} {what} are more than a scenario's limit of {most:,}; use fewer {what}"
+            )
+
+
+def delivery_ratio(value: float, place: str) -> float:
+    if not 0 <= value <= 1:
+        raise InputError(f"{place}: the delivery ratio is {value:g}; write it as a number from 0 to 1")
+    return value
+
+
+def printable(text: str) -> str:
+    """One line of text, safe in a name, a comment or a terminal."""
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split())
+
+
+def _unique_names(labels: dict[str, str], notes: list[str]) -> dict[str, str]:
+    wanted = {
+        node: (printable(label) or printable(node) or "node")[:LONGEST_NAME] for node, label in labels.items()
+    }
+    counts = Counter(wanted.values())
+    taken = {name for name, count in counts.items() if count == 1}
+    names = {}
+    for number, (node, name) in enumerate(wanted.items()):
+        if counts[name] > 1:
+            stem = f"{name[:60]}-{printable(node)[:20]}"
+            name = stem
+            while name in taken:
+                name, number = f"{stem}-{number}", number + len(wanted)
+            taken.add(name)
+        names[node] = name
+    if renamed := [name for node, name in names.items() if name != (labels[node] or node)]:
+        notes.append(f"renamed {len(renamed):,} nodes whose labels are repeated or unfit: {listing(renamed)}")
+    return names
+
+
+def _find_sink(topology: Topology, names: dict[str, str], sink: str | None) -> str:
+    if sink is None:
+        raise InputError(f"say which node collects the data with --sink, one of: {listing(names.values())}")
+    folded = sink.strip().casefold()
+    for found in (
+        [name for name in names.values() if name == sink],
+        [
+            names[node]
+            for node, label in topology.labels.items()
+            if folded in (label.casefold(), names[node].casefold())
+        ],
+        [name for node, name in names.items() if node == sink],
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"--sink {sink!r} fits several nodes; use one of: {listing(found)}")
+    raise InputError(f"--sink: no node {sink!r}; {suggest(sink, names.values())}")
+
+
+def _links(topology: Topology, names: dict[str, str], notes: list[str]) -> list[Edge]:
+    """One link for each direction. Of an undirected pair listed both ways, each keeps its own ratio."""
+    ratios: defaultdict[tuple[str, str], list[float | None]] = defaultdict(list)
+    loops = []
+    for edge in topology.edges:
+        if edge.tail == edge.head:
+            loops.append(names[edge.tail])
+        else:
+            ratios[names[edge.tail], names[edge.head]].append(edge.pdr)
+    if loops:
+        notes.append(f"left out {len(loops):,} self-loops, at {listing(loops)}")
+    distinct = len(ratios) if topology.directed else len({frozenset(pair) for pair in ratios})
+    if repeated := len(topology.edges) - len(loops) - distinct:
+        notes.append(f"merged {repeated:,} repeated edges with their duplicates")
+    links = []
+    for (tail, head), listed in ratios.items():
+        known = [ratio for ratio in listed if ratio is not None]
+        links.append(Edge(tail, head, fmean(known) if known else None))
+        if not topology.directed and (head, tail) not in ratios:
+            links.append(Edge(head, tail, links[-1].pdr))
+    return links

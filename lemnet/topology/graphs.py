@@ -1,0 +1,64 @@
+"""GraphML and GML, read by networkx.
+
+Both are read as multigraphs and by node id, because published files repeat edges and labels without
+declaring it. A node's `label` or `name` becomes its name, and an edge's `pdr` its delivery ratio.
+"""
+
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+
+from lemcore.errors import InputError
+from lemnet.topology.graph import RATIO_NAMES, Edge, Topology, delivery_ratio, printable
+
+GML_START = re.compile(r"^[^#\n]*?\bgraph\s*\[", re.M)
+
+
+def read_graphml(text: str, source: str) -> Topology:
+    return _topology("GraphML", source, lambda: nx.parse_graphml(text.strip(), force_multigraph=True))
+
+
+def read_gml(text: str, source: str) -> Topology:
+    declared = GML_START.sub(r"\g<0> multigraph 1 ", text, count=1)
+    # networkx takes `key` for its own, and refuses two parallel edges that share one.
+    lines = [re.sub(r"^\s*key(?=\s)", "edgekey", line).strip() for line in declared.split("\n")]
+    return _topology("GML", source, lambda: nx.parse_gml(filter(None, lines), label=None))
+
+
+def _topology(form: str, source: str, parse: Callable[[], Any]) -> Topology:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            graph = parse()
+    except Exception as error:  # its parsers let through whatever a damaged file causes
+        raise InputError(
+            f"not valid {form} ({printable(str(error))[:120]}); mend it, or export it again"
+        ) from None
+    labels = {
+        str(node): str(_attribute(data, ("label", "name"), "")).strip()
+        for node, data in graph.nodes(data=True)
+    }
+    edges = []
+    for tail, head, data in graph.edges(data=True):
+        ratio = _attribute(data, RATIO_NAMES, None)
+        place = f"the edge from {tail!r} to {head!r}"
+        try:
+            edges.append(
+                Edge(str(tail), str(head), ratio if ratio is None else delivery_ratio(float(ratio), place))
+            )
+        except (TypeError, ValueError):
+            raise InputError(f"{place}: its delivery ratio is not a number; write one from 0 to 1") from None
+    notes = []
+    if any(
+        _attribute(data, ("weight", "value", "capacity"), None) is not None
+        for *_, data in graph.edges(data=True)
+    ):
+        notes.append("left out the edges' weights; only an attribute named pdr becomes a channel")
+    return Topology(source, labels, edges, graph.is_directed(), notes)
+
+
+def _attribute(data: dict[Any, Any], names: tuple[str, ...], default: Any) -> Any:
+    folded = {str(key).lower(): value for key, value in data.items()}
+    return next((folded[name] for name in names if name in folded), default)

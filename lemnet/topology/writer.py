@@ -1,0 +1,80 @@
+"""Write a collection network as a commented scenario file.
+
+A topology says nothing about energy or traffic, so those get placeholders, set once under `[defaults]`
+where they are easy to change. Names are quoted and notes are flattened, so no text of the source's can
+become TOML.
+"""
+
+import json
+import textwrap
+
+from lemnet.topology.graph import Collection, Edge, printable
+
+_SETTINGS = """\
+slots = 10_000
+seed = 1
+
+[policy]
+name = "adaptive"
+
+# Placeholders, in units of one transmission's energy. For measured sunlight, write
+# harvest = { trace = "site.csv", scale = 0.005 } and set slot_seconds.
+[defaults.node]
+harvest = { values = [2, 0], probs = [0.5, 0.5] }
+battery = { capacity = 1000 }
+"""
+_PLAIN_LINKS = """\
+# A placeholder: in each slot, a transmission carries 2 packets or 1.
+[defaults.link]
+channel = { values = [2, 1], probs = [0.5, 0.5] }
+"""
+_MEASURED_LINKS = (
+    "A link with a measured delivery ratio carries a packet in that share of slots, and none in the rest."
+)
+
+
+def scenario_text(network: Collection) -> str:
+    """A scenario in which every node sends one flow to the sink."""
+    summary = f"{network.source}: {len(network.nodes):,} nodes and {len(network.links):,} links"
+    parts = [_comment(f"{summary}, reporting to {network.sink}.")]
+    parts[0] += "".join(_comment(f"Note: {note}.") for note in network.notes)
+    parts.append(_SETTINGS)
+    if any(link.pdr is None for link in network.links):
+        parts.append(_PLAIN_LINKS)
+    parts.append("".join(f"[nodes.{_key(name)}]\n" for name in network.nodes))
+    if any(link.pdr is not None for link in network.links):
+        parts.append(_comment(_MEASURED_LINKS))
+    parts += map(_link, network.links)
+    parts.append(_comment("Every node but the sink is a source. Delete the flows of those that only relay."))
+    parts += (
+        f'[[flows]]\n{_ends(name, network.sink)}max_rate = 1\nutility = {{ kind = "log" }}\n'
+        for name in network.nodes
+        if name != network.sink
+    )
+    return "\n".join(parts)
+
+
+def _comment(text: str) -> str:
+    return "".join(f"# {row}\n" for row in textwrap.wrap(printable(text), 108, break_on_hyphens=False))
+
+
+def _quoted(name: str) -> str:
+    return json.dumps(name, ensure_ascii=False)  # for printable text, JSON's escapes are TOML's
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isalnum() else _quoted(name)
+
+
+def _ends(tail: str, head: str) -> str:
+    return f"from = {_quoted(tail)}\nto = {_quoted(head)}\n"
+
+
+def _link(link: Edge) -> str:
+    text = f"[[links]]\n{_ends(link.tail, link.head)}"
+    if link.pdr is None:
+        return text
+    share = max(round(link.pdr, 4), 0.0001)
+    if share == 1:
+        return f"{text}channel = 1\n"
+    return f"{text}channel = {{ values = [1, 0], probs = [{share:g}, {1 - share:.4g}] }}\n"
