@@ -44,7 +44,8 @@ def build(name: str, readings: Readings, options: Options) -> Trace:
     if len(values) < 2 and options.step is None:
         raise InputError(f"one row does not show how long a reading lasts; set {setting('step')}, in seconds")
     times, calendar = readings.times, readings.calendar
-    if calendar and not calendar.typical and _mixes_years(times):
+    # NSRDB also leaves 29 February out of a real year, unless asked for it. That is no gap.
+    if calendar and not calendar.typical and _mixes_years(times, 0 if readings.format == "nsrdb" else 2):
         calendar = replace(calendar, typical=True)
         if readings.format == "table":
             notices.append(
@@ -103,8 +104,8 @@ def _without_markers(values: Floats, extra: tuple[float, ...]) -> Floats:
     return np.where(marked, np.nan, values)
 
 
-def _mixes_years(times: Ticks) -> bool:
-    """Whether the rows run evenly through one year, but for jumps of whole years between its months."""
+def _mixes_years(times: Ticks, least: int) -> bool:
+    """Whether the rows run evenly through one year, but for `least` or more jumps of whole years."""
     if len(times) < 3:
         return False
     intervals = np.diff(times)
@@ -112,7 +113,8 @@ def _mixes_years(times: Ticks) -> bool:
     jumps = intervals[intervals != step] - step
     years = np.rint(jumps / (365.25 * DAY))
     whole_years = (jumps % DAY == 0) & (np.abs(jumps - years * 365.25 * DAY) <= 2 * DAY)
-    return bool(whole_years.all() and np.count_nonzero(years) >= 2 and 0 < step * len(times) <= 366 * DAY)
+    enough = jumps.size > 0 and np.count_nonzero(years) >= least
+    return bool(enough and whole_years.all() and 0 < step * len(times) <= 366 * DAY)
 
 
 def _in_one_year(times: Ticks) -> Ticks:

@@ -148,17 +148,8 @@ def _through_pvlib(form: _Format, text: str) -> Sheet | None:
         sample=[[str(cell) for cell in row] for row in frame.head(50).itertuples(index=False)],
         lines=range(first_line, first_line + len(frame)),
         times=times,
-        calendar=Calendar(offset, form.typical or (form.name == "nsrdb" and _skips_leap_day(times))),
+        calendar=Calendar(offset, form.typical),
     )
-
-
-def _skips_leap_day(times: Ticks) -> bool:
-    """NSRDB leaves 29 February out unless asked for it. That is a 365-day year, and not a gap."""
-    if len(times) < 3:
-        return False
-    (breaks,) = np.nonzero(np.diff(times) != usual_step(times))
-    days = [str(np.datetime64(int(times[row]), "ns"))[5:10] for row in (*breaks[:2], *breaks[:2] + 1)]
-    return days == ["02-28", "03-01"]
 
 
 def _as_table(form: _Format, text: str) -> Sheet:
