@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from pathlib import Path
 
@@ -43,8 +44,20 @@ def decode(data: bytes, path: Path, fallback: str | None = None) -> str:
         if fallback is None:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8") from None
-        text = data.decode(fallback, errors="replace")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
+        text = _decode_mixed(data, fallback)
+    return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a\x00")
+
+
+def _decode_mixed(data: bytes, fallback: str) -> str:
+    """Only the bytes that are not UTF-8 fall back, so that one stray byte does not garble the rest."""
+    encoding = _encoding(data)
+    if not encoding.startswith("utf-8"):
+        return data.decode(encoding, errors="replace")
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda run: run[0].encode(errors="surrogateescape").decode(fallback, errors="replace"),
+        data.decode(encoding, errors="surrogateescape"),
+    )
 
 
 def _encoding(data: bytes) -> str:

@@ -29,7 +29,7 @@ _PART_NAMES = {
 _PARTS = {name: part for part, names in _PART_NAMES.items() for name in names.split()}
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _SIZES = {"day": DAY, "doy": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND, "milli": 10**6}
-_COUNTER = re.compile(r"#|n|n[or]\.?|id|idx|index|row|rec(ord)?|sample|scan|seq\w*|unnamed.*", re.I)
+_COUNTER = re.compile(r"#|n|n[or]\.?|(entry_)?id|idx|index|row|rec(ord)?|sample|scan|seq\w*|unnamed.*", re.I)
 _UNIX_YEARS = (946_684_800, 4_102_444_800)  # 2000 to 2100, in seconds
 _EXCEL_DAYS = 25_569  # from its day 0 to 1970
 
@@ -53,6 +53,9 @@ def time_columns(sheet: Sheet) -> list[int]:
     timely = [index for index in numeric if _names_time(sheet.names[index])]
     if "stamp" in kinds:
         return _with_half_day(sheet, [kinds.index("stamp")])
+    for index in timely:
+        if _unix_unit(_sampled(sheet, index)) and not _compact_dates(sheet, index):
+            return [index]
     date = [kinds.index("date")] if "date" in kinds else []
     if not date and "year" in parts:
         date = [parts[part] for part in ("year", "month", "day") if part in parts]
@@ -106,19 +109,20 @@ def _named_parts(sheet: Sheet, numeric: list[int]) -> dict[str, int]:
         part = _PARTS.get(name)
         if name == "mm":
             part = "minute" if "hour" in parts else "month"
+        if name in ("min", "mn", "mi") and "hour" not in parts:
+            part = None  # a minimum
         if part:
             parts.setdefault(part, index)
     return parts
 
 
 def _names_time(name: str) -> bool:
-    found = words(name)
-    lone = found[:1] == ["t"] and all(word in TIME_UNITS for word in found[1:]) and name[0] == "t"
-    return (
-        lone
-        or bool(TIME_WORDS.intersection(found))
-        or (len(found) == 1 and found[0] in TIME_UNITS and len(found[0]) > 1)
-    )
+    """Such as "Time (UTC)", "t_ms" or "seconds"; but "T" is a temperature, and "min" a minimum."""
+    first, *rest = words(name) or [""]
+    if first == "t":
+        return name[0] == "t" and all(word in TIME_UNITS for word in rest)
+    unit = not rest and first in TIME_UNITS and len(first) > 1 and first != "min"
+    return unit or bool(TIME_WORDS.intersection([first, *rest]))
 
 
 def _names_time_of_day(name: str) -> bool:
@@ -224,8 +228,8 @@ def _add_parts(clock: Clock, sheet: Sheet, numeric: list[int], options: Options)
         values = sheet.numbers(index, options.decimal)[0]
         clock.valid &= (values >= 0) & (values < 10**6)
         fields[part] = np.where(clock.valid, values, 0)
-    if "hour" in fields and "minute" not in fields and "year" in fields and fields["hour"].max() >= 100:
-        fields["packed"] = fields.pop("hour")
+    if {"year", "hour"} <= fields.keys() and "minute" not in fields and np.median(fields["hour"]) >= 100:
+        fields["packed"], others = fields.pop("hour"), [parts["hour"]]
     if "year" in fields or "month" in fields:
         one = np.ones(len(clock.ticks))
         typical = "year" not in fields
@@ -248,7 +252,7 @@ def _packed_seconds(values: Floats, name: str, options: Options) -> Floats:
     """A time of day given as one number: in a stated unit, or as 630 for 06:30."""
     stated = _stated_unit(name)
     unit = options.time_unit or stated
-    if unit is not None and not re.search("hour_?min", name, re.I):
+    if unit is not None and (TIME_UNITS.get(unit) != HOUR or values.max() <= 24):  # "hour" 1330 is 13:30
         return values * TIME_UNITS.get(unit, DAY) / SECOND
     packed = values if values.max() > 2400 else values * 100
     hours, minutes, seconds = packed // 10_000, packed // 100 % 100, packed % 100

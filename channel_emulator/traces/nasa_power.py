@@ -19,7 +19,7 @@ _PERIODS = "download hourly or daily data for a single point"
 def read_nasa_power(text: str) -> Sheet | None:
     """The file as a sheet, if it is from NASA POWER."""
     head = text[:20_000]
-    if head.lstrip().startswith("{") and re.search(r'"properties"\s*:\s*\{\s*"parameter"', text):
+    if re.search(r'"properties"\s*:\s*\{\s*"parameter"', head):
         sheet = _from_json(text)
     elif re.search(rf"-END HEADER-|^\W*YEAR\W.*{_GLOBAL}", head, re.M | re.I):
         sheet = _from_csv(text, head)

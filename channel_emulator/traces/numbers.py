@@ -5,7 +5,9 @@ cannot, so it follows the others in its file, and is refused when they do not se
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from lemcore.errors import InputError
 
 _NUMBER = re.compile(
     r"(?P<sign>[-+\u2212\u2013(]?)"
-    r"(?P<digits>(?:\d{1,3}(?:[.,'\u2019 \xa0\u202f]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)"
+    r"(?P<digits>(?:\d{1,3}(?:[.,'\u2019 ]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)"
     r"(?P<exponent>[eE][-+]?\d+)?\)?\s?(?P<unit>(?:[^\W\d]|[%°])(?:[^\W\d]|[/%°^.-])*[23]?)?"
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
@@ -48,6 +50,9 @@ def parse_numbers(cells: Sequence[str], mark: DecimalMark | None) -> tuple[Float
             raise ambiguous(unclear)
         mark = "."
     grouping = "," if mark == "." else "."
+    if mark == ".":
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), np.float64, len(cells)), ""
     units: set[str] = set()
 
     def value(cell: str) -> float:
@@ -79,7 +84,9 @@ def ambiguous(cell: str) -> InputError:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST_CELL else None
+    if len(cell) > _LONGEST_CELL:
+        return None
+    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell))  # for full-width digits and narrow spaces
 
 
 def _own_mark(digits: str) -> DecimalMark | None:

@@ -88,7 +88,7 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, header: str = ""
     hour, half, minute, second = (fields[name] for name in ("hour", "half", "minute", "second"))
     dated = bool(fields["dated"].any())
     valid = (fields["matched"] == 1) & (minute < 60) & (second <= 60) & ((hour <= 24) | (not dated))
-    hour = np.where((half > 0) & (hour <= 12), hour % 12 + 12 * (half - 1), hour)
+    hour = np.where((half > 0) & (hour <= 12), hour % 12 + 12 * (half - 1), hour) + 24 * fields["days"]
     stamps = Stamps(hour * HOUR + (minute * 60 + second) * SECOND + fields["fraction"], valid, dated)
     if dated:
         order = order or next((key for key, hint in _HINTS.items() if re.search(hint, header, re.I)), None)
@@ -112,7 +112,7 @@ def _fields(cells: Sequence[str]) -> dict[str, Ticks]:
         [numbering.setdefault(shape, len(numbering)) for shape in text.translate(_NINES).split("\n")]
     )
     groups = np.split(np.argsort(ids, kind="stable"), np.cumsum(np.bincount(ids))[:-1])
-    names = "a b c open dotted dated matched hour half minute second fraction zone zone_hour zone_minute"
+    names = "a b c open dotted dated matched days hour half minute second fraction zone zone_hour zone_minute"
     fields = {name: np.zeros(len(cells), np.int64) for name in names.split()}
     for pattern, rows in zip(numbering, groups):
         if (shape := _shape(pattern)) is None:
@@ -187,6 +187,8 @@ def _shape(pattern: str) -> _Shape | None:
     if half := _HALF.search(rest):
         shape.constants["half"] = 1 if half[1] in "aA" else 2
         take(half)
+    if elapsed := re.match(r"(?P<days>9{1,4}) days?,? ", rest):
+        take(elapsed)
     clock = _CLOCK.search(rest) or re.search(
         r"(?<=9{8}[T:_ -])(?P<hour>99)(?P<minute>99)(?P<second>99)?", rest
     )

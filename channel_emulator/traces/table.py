@@ -7,9 +7,10 @@ last. The header is the best row of names just above it; what lies further out i
 
 import csv
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -42,7 +43,18 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: the file is empty; name one that holds data")
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{path}: longer than the limit of {MOST_LINES:,} lines; use a shorter file")
-    return text
+    return unicodedata.normalize("NFC", text)
+
+
+def lines_of(text: str) -> list[str]:
+    """A quoted cell that runs over a few lines is joined onto its first, and the others are left empty."""
+    lines = text.split("\n")
+    for first in [number for number, line in enumerate(lines) if line.count('"') % 2] if '"' in text else ():
+        if lines[first].count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', lines[first]):
+            last = next((n for n in range(first + 1, min(first + 6, len(lines))) if '"' in lines[n]), None)
+            if last and lines[last].count('"') % 2 and re.match(r'[^"]*"([,;\t|]|$)', lines[last]):
+                lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+    return lines
 
 
 @contextmanager
@@ -60,7 +72,7 @@ def split(line: str, separator: str | None) -> list[str]:
 
 
 def read_table(text: str) -> Sheet:
-    every = text.split("\n")
+    every = lines_of(text)
     numbers = [number for number, line in enumerate(every) if line.strip(_PADDING + ",;|")]
     if any(len(line) > _LONGEST_LINE for line in every):
         raise InputError(f"a line is longer than the limit of {_LONGEST_LINE:,} characters; export it as CSV")
@@ -68,17 +80,18 @@ def read_table(text: str) -> Sheet:
     separator = _separator(probes)
     usual = _usual_row([split(line, separator) for line in probes])
 
-    def is_data(number: int, share: float) -> bool:
-        return _resembles(split(every[number], separator), usual, share)
+    def edge(order: list[int]) -> int:
+        """The first line of data in `order`, which may lie among rows whose readings all failed."""
+        rows = (split(every[number], separator) for number in order)
+        place = next(place for place, row in enumerate(rows) if _resembles(row, usual, 0.5))
+        while place and abs(order[place] - order[place - 1]) == 1:
+            row = split(every[order[place - 1]], separator)
+            if not _resembles(row, usual, 0) or len(row) != len(usual):
+                break
+            place -= 1
+        return order[place]
 
-    first = next(place for place, number in enumerate(numbers) if is_data(number, 0.5))
-    while (
-        first
-        and is_data(numbers[first - 1], 0)
-        and len(split(every[numbers[first - 1]], separator)) == len(usual)
-    ):
-        first -= 1
-    last = next(number for number in reversed(numbers) if is_data(number, 0))
+    first, last = numbers.index(edge(numbers)), edge(numbers[::-1])
     # In a single column, an empty line is a missing reading.
     rows = range(numbers[first], last + 1) if len(usual) == 1 else numbers[first:]
     rows = [number for number in rows if number <= last and not _is_comment(every[number])]
@@ -86,6 +99,13 @@ def read_table(text: str) -> Sheet:
     sample = [split(line, separator) for line in _spread(body)]
     above = [every[number].lstrip("#% ") for number in numbers[max(first - 6, 0) : first]]
     names, units = _header(above, separator, usual)
+    if names and separator == ",":
+        for row in sample:
+            if len(row) > len(names) and row[len(names)].isdigit() and row[len(names) - 1].isdigit():
+                raise InputError(
+                    f"the row {','.join(row)[:60]!r} has more cells than the header; "
+                    "if its commas are decimal marks, export it with semicolons between the cells"
+                )
     width = max(len(names), len(usual))
     if width > MOST_COLUMNS:
         raise InputError(f"wider than the limit of {MOST_COLUMNS:,} columns; export fewer")
@@ -110,8 +130,21 @@ def _raw_cells(line: str, separator: str | None) -> list[str]:
 
 
 def _column_reader(body: list[str], separator: str | None) -> Callable[[int], list[str]]:
+    """Only the columns that are asked for are split out, so a wide file costs little more than its text."""
+    quoted = any('"' in line for line in body)
+
     def cells(index: int) -> list[str]:
-        rows = (_raw_cells(line, separator) for line in body)
+        if separator and not quoted:
+            rows = (line.split(separator, index + 1) for line in body)
+            return [row[index].strip(_PADDING) if index < len(row) else "" for row in rows]
+        if separator:
+            with suppress(csv.Error):
+                found = pick(csv.reader(body, delimiter=separator, skipinitialspace=True), index)
+                if len(found) == len(body):  # else a stray quote has joined some rows
+                    return found
+        return pick((_raw_cells(line, separator) for line in body), index)
+
+    def pick(rows: Iterable[list[str]], index: int) -> list[str]:
         return [_trim(row[index]) if index < len(row) else "" for row in rows]
 
     return cells
@@ -143,6 +176,12 @@ def _separator(lines: list[str]) -> str | None:
         return total
 
     merits = {separator: merit(separator) for separator in ("\t", ";", "|", ",", None)}
+    if (
+        lines
+        and not any(map(str.isdigit, lines[0]))
+        and lines[0].count(",") == lines[len(lines) // 2].count(",") > 0
+    ):
+        merits[None] = 0  # the header has the same commas, so they are not decimal marks
     whole = sum(kind_of(_trim(line)) == "number" for line in lines)
     # 1,5 alone on its line is one number if the lines around it have no comma.
     commas = sum("," in line for line in lines)

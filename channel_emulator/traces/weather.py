@@ -55,8 +55,12 @@ class _Format:
     markers: tuple[float, ...] = ()
 
 
+def _row_with(*names: str) -> str:
+    return "^" + "".join(rf"(?=.*\b{name})" for name in names)
+
+
 def _pvgis_kind(text: str) -> str:
-    return "json" if text.lstrip().startswith("{") else "csv"
+    return "json" if '"outputs"' in text[:_HEAD] else "csv"
 
 
 def _pvgis_tmy(iotools: Any, text: str) -> Any:
@@ -71,31 +75,35 @@ def _pvgis_hourly(iotools: Any, text: str) -> Any:
 _FORMATS = (
     _Format(
         "tmy3",
-        r"Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR ",
+        _row_with(r"Date \(MM/DD/YYYY\)", r"Time \(HH:MM\)", "ETR "),
         lambda iotools, text: iotools.read_tmy3(io.StringIO(text), map_variables=False),
         _from_end,
         typical=True,
     ),
     _Format(
         "epw",
-        r"(?s)^\W*LOCATION\b.*^\W*DATA PERIODS",
+        r"^[^\w\n]*LOCATION\b(.*\n){1,30}[^\w\n]*DATA PERIODS",
         lambda iotools, text: iotools.read_epw(io.StringIO(text)),
         _from_hour_number,
         typical=True,
         markers=(9999, 999999),
     ),
     _Format(
-        "pvgis-tmy", r'^\W*time\(UTC\)\W.*G\(h\)|"tmy_hourly"\s*:', _pvgis_tmy, _from_within, typical=True
+        "pvgis-tmy",
+        _row_with(r"time\(UTC\)", r"G\(h\)") + r'|"tmy_hourly"\s*:',
+        _pvgis_tmy,
+        _from_within,
+        typical=True,
     ),
     _Format(
         "pvgis-hourly",
-        r'^\W*time\W.*\bGb?\(i\)|"hourly"\s*:\s*\[\s*\{[^}]*"Gb?\(i\)"',
+        _row_with(r"time\b", r"Gb?\(i\)", r"(H_sun|T2m|Int)\b") + r'|"hourly"\s*:\s*\[\s*\{[^}]*"Gb?\(i\)"',
         _pvgis_hourly,
         _from_within,
     ),
     _Format(
         "nsrdb",
-        r"(?s)^\W*Source\W+Location ID\W.*^\W*Year\W+Month\W+Day\W+Hour",
+        _row_with("Source", "Location ID", "Latitude"),
         lambda iotools, text: iotools.read_nsrdb_psm4(io.StringIO(text), map_variables=False),
         _from_within,
     ),

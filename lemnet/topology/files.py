@@ -3,8 +3,10 @@
 import re
 from pathlib import Path
 
+from channel_emulator.traces import table
 from channel_emulator.traces.table import about, read_text
 from lemcore.errors import InputError, suggest
+from lemcore.text import decode, read_bytes
 from lemnet.topology.graph import Topology
 from lemnet.topology.graphs import GML_START, read_gml, read_graphml
 from lemnet.topology.k7 import read_k7
@@ -22,6 +24,16 @@ def read_topology(
     if form is not None and form not in FORMATS:
         raise InputError(f"--format: no format {form!r}; {suggest(form, FORMATS)}")
     text = read_text(path)
+    topology = _read(path, text, reach, directed, form)
+    if not text.isascii():
+        try:
+            decode(read_bytes(path, table.MOST_BYTES), path)
+        except InputError:
+            topology.notes.append("the file is not UTF-8, so names are read as Windows-1252")
+    return topology
+
+
+def _read(path: Path, text: str, reach: float | None, directed: bool, form: str | None) -> Topology:
     with about(path):
         found = form or _recognise(text[:20_000]) or ("edges" if reach is None else "positions")
         if (found == "positions") != (reach is not None):
@@ -37,8 +49,9 @@ def read_topology(
         if reach is not None:
             return read_positions(text, path.name, reach)
         if found == "edges":
-            return read_edges(text, path.name, directed, certain=form is not None)
-        topology = {"graphml": read_graphml, "gml": read_gml, "k7": read_k7}[found](text, path.name)
+            topology = read_edges(text, path.name, directed, certain=form is not None)
+        else:
+            topology = {"graphml": read_graphml, "gml": read_gml, "k7": read_k7}[found](text, path.name)
         if not topology.edges:
             raise InputError("it holds no edges; name a file that does")
         return topology
@@ -47,7 +60,7 @@ def read_topology(
 def _recognise(head: str) -> str | None:
     if head.lstrip().startswith("<"):
         return "graphml"
-    if re.search(r"^\W*datetime\W.*\bsrc\W.*\bdst\W", head, re.M | re.I):
+    if re.search(r"^(?=.*\bdatetime\b)(?=.*\bsrc\b)(?=.*\bdst\b)", head, re.M | re.I):
         return "k7"
     if GML_START.search(head):
         return "gml"

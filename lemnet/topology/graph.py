@@ -60,6 +60,8 @@ def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -
             f"with a delivery ratio below {min_pdr:g} (--min-pdr)"
         )
         links = [link for link in links if link not in weak]
+    if 0 < (unrated := sum(link.pdr is None for link in links)) < len(links):
+        notes.append(f"{unrated:,} links have no delivery ratio, and get the placeholder channel")
     graph = nx.DiGraph(link[:2] for link in links)
     graph.add_node(root)
     connected = nx.ancestors(graph, root) | {root}

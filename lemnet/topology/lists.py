@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_emulator.traces.numbers import decimal_mark, is_blank, is_number, parse_numbers
-from channel_emulator.traces.table import split
+from channel_emulator.traces.table import lines_of, split
 from channel_emulator.traces.units import words
 from lemcore.errors import InputError, listing
 from lemnet.topology.geometry import Points, on_earth, pairs_within
@@ -65,13 +65,16 @@ def read_edges(text: str, source: str, directed: bool, certain: bool) -> Topolog
     ratio = table.column(RATIO_NAMES)
     ratios = np.full(len(table.rows), np.nan) if ratio is None else table.numbers(ratio)
     lines = text.split("\n")
-    edges = []
+    edges, partial = [], []
     for line, start, end, pdr in zip(table.rows, table.cells(tail), table.cells(head), ratios.tolist()):
         if not start or not end:
-            raise InputError(f"line {line}: an edge needs two nodes; complete the line, or remove it")
+            partial.append(str(line))
+            continue
         if found := _RATIO.search(lines[line - 1]):
             pdr = float(parse_numbers([found[1]], ".")[0][0])
         edges.append(Edge(start, end, None if np.isnan(pdr) else delivery_ratio(pdr, f"line {line}")))
+    if partial:
+        table.notes.append(f"left out lines that name fewer than two nodes: {listing(partial)}")
     if max(map(len, table.rows.values())) > 2 + (ratio is not None):
         table.notes.append("left out the other columns; only one headed pdr becomes a channel")
     if not directed:
@@ -121,7 +124,7 @@ def read_positions(text: str, source: str, reach: float) -> Topology:
 def _split(text: str) -> _List:
     lines: dict[int, str] = {}
     comments: list[str] = []
-    for number, raw in enumerate(text.split("\n"), 1):
+    for number, raw in enumerate(lines_of(text), 1):
         line = raw.strip(" ")
         if line.startswith(("#", "%", "//")):
             comments += [] if lines else [line.lstrip("#%/ ")]
@@ -160,14 +163,20 @@ def _split(text: str) -> _List:
 def _separator(lines: list[str]) -> str | None:
     for separator in "\t;|,":
         holding = [line for line in lines if separator in line]
-        # In "7 21,5 23" the comma is a decimal mark.
-        decimals = separator == "," and all(
-            len(row := line.split()) > 2 and is_number(row[-1]) and is_number(row[-2]) and ", " not in line
-            for line in holding
-        )
-        if len(holding) >= len(lines) / 2 and holding and not decimals:
+        if holding and len(holding) >= len(lines) / 2 and not all(map(_is_spaced, holding)):
             return separator
     return None
+
+
+def _is_spaced(line: str) -> bool:
+    """In "7 21,5 23" the comma is a decimal mark."""
+    cells = line.split(" ")
+    return (
+        len(cells) > 2
+        and ", " not in line
+        and is_number(cells[-1])
+        and not re.search(r"[\t;|]|\D,|,\D", line)
+    )
 
 
 def _without_padding(row: list[str]) -> list[str]:
