@@ -1,0 +1,112 @@
+"""The wrapper around a user's policy, which turns its answers into ones that the node can trust.
+
+A wish beyond the physics is cut down to them. Something that is not a decision at all is an error.
+Numbers become plain ints and floats, so that a policy which uses numpy behaves alike in `simulate` and
+over the wire.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from lemcore.messages import LARGEST_NOTE, NEVER, NO_DESTINATION, Advert, Bid, Estimate, Prices
+from lemcore.network import ROUNDING, NodeSpec, Setting
+from node_agent.policy import Decision, Policy, Send, View
+
+
+class BadDecision(Exception):
+    """The message completes the sentence "the policy ..."."""
+
+
+class Checked(Policy):
+    def __init__(self, node: NodeSpec, policy: Policy) -> None:
+        super().__init__(node)
+        self._policy = policy
+
+    def start(self, slot: int) -> None:
+        self._policy.start(slot)
+        if self._policy.queue not in ("fifo", "lifo"):
+            raise BadDecision(f"has queue {self._policy.queue!r}; use 'fifo' or 'lifo'")
+        self.queue = self._policy.queue
+        self.notes = list(self._policy.notes)
+        self._mirror()
+
+    def decide(self, view: View) -> Decision:
+        decision = self._policy.decide(_copy(view))
+        self._mirror()
+        try:
+            harvest, admit, sends = decision
+            counts = [int(count) for count in _numbers(admit, len(self.node.flows), "admissions")]
+            by_link = {send[0]: send for send in map(self._send, sends)}
+        except (TypeError, ValueError):
+            raise BadDecision(
+                f"returned {decision!r:.80}; return (harvest, admissions, [(link, power, destination), ...])"
+            ) from None
+        admitted = [min(max(count, 0), flow.max_rate) for count, flow in zip(counts, self.node.flows)]
+        return bool(harvest), admitted, sorted(by_link.values())
+
+    def bid(self, view: View) -> Bid | None:
+        if (bid := self._policy.bid(_copy(view))) is None:
+            return None
+        count = len(self.node.links)
+        weights = [max(weight, 0.0) for weight in _numbers(bid.weights, count, "weights")]
+        limits = [min(max(int(limit), 0), NEVER) for limit in _numbers(bid.limits, count, "limits")]
+        price, budget = _numbers((bid.energy_price, bid.budget), 2, "bid")
+        return Bid(self.node.number, tuple(view.channels), weights, limits, price, max(budget, 0.0))
+
+    def report(self, slot: int) -> Estimate:
+        estimate = self._policy.report(slot)
+        estimate.harvest = max(_numbers([estimate.harvest], 1, "harvest estimate")[0], 0.0)
+        self._mirror()
+        return estimate
+
+    def learn(self, prices: Prices) -> None:
+        self._policy.learn(prices)
+        self._mirror()
+
+    def prices(self, view: View) -> tuple[list[float], float] | None:
+        if (prices := self._policy.prices(_copy(view))) is None:
+            return None
+        *data, energy = _numbers([*prices[0], prices[1]], len(view.backlog) + 1, "prices")
+        return data, energy
+
+    def constants(self) -> dict[str, Setting]:
+        return self._policy.constants()
+
+    def _mirror(self) -> None:
+        self.notes = _numbers(self._policy.notes, len(self.notes), "notes")
+        self.next_report = min(max(int(self._policy.next_report), 0), NEVER)
+        self.estimator = self._policy.estimator
+
+    def _send(self, send: Any) -> Send:
+        number, power, destination = send
+        if number not in range(len(self.node.links)):
+            raise BadDecision(f"sent on out-link {number!r}, but the node has {len(self.node.links)}")
+        link = self.node.links[int(number)]
+        level = next((level for level in link.levels if abs(level - power) <= ROUNDING), None)
+        if level is None:
+            raise BadDecision(f"chose power {power!r} on out-link {number}; use one of {link.levels}")
+        return int(number), level, int(destination) if destination in link.destinations else NO_DESTINATION
+
+
+def _numbers(values: Iterable[float], count: int, what: str) -> list[float]:
+    numbers = [float(value) for value in values]
+    if not all(-LARGEST_NOTE < number < LARGEST_NOTE for number in numbers):
+        raise BadDecision(f"gave {what} that are not finite: {numbers!r:.80}")
+    if len(numbers) != count:
+        raise BadDecision(f"gave {len(numbers)} {what}, where the node needs {count}")
+    return numbers
+
+
+def _copy(view: View) -> View:
+    """A view of the policy's own, so that scribbling on it changes no one's books."""
+    neighbours = [Advert(list(advert.backlog), list(advert.notes)) for advert in view.neighbours]
+    return View(
+        view.slot,
+        view.energy,
+        view.spendable,
+        view.harvest,
+        list(view.backlog),
+        view.channels,
+        neighbours,
+        None if view.granted is None else list(view.granted),
+    )

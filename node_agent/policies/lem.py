@@ -1,0 +1,74 @@
+"""LEM, Huang's learning-aided energy management: the drift controller with learned offsets.
+
+After T_L slots the leader solves the dual on what the nodes have seen, and each node sets
+
+    data offset = V * data price - margin        energy offset = V * energy price + theta - margin
+
+so that its real backlog and battery need only hold the margin. With `relearn = "on-change"`, a node that
+detects a change forgets what came before it, and asks for new prices once it has T_L fresh slots. Those
+few slots give a rough estimate, so it asks again at doubling intervals, a few times.
+"""
+
+import math
+from typing import Literal
+
+from lemcore.messages import NEVER, Estimate, Prices
+from lemcore.network import NodeSpec, Setting
+from node_agent.estimator import Estimator
+from node_agent.policies.drift import Drift, check_v
+from node_agent.policy import Decision, SettingError, View
+
+_REFINEMENTS = 4
+
+
+class Lem(Drift):
+    def __init__(
+        self,
+        node: NodeSpec,
+        V: float = 100,
+        tuning: Literal["simulation", "theorem"] = "simulation",
+        relearn: Literal["never", "on-change"] = "never",
+        queue: Literal["fifo", "lifo"] = "lifo",
+        c: float = 2 / 3,
+    ) -> None:
+        check_v(V)
+        if not 0 < c < 1:
+            raise SettingError("c", f"{c:g} is out of range; use a value between 0 and 1")
+        log_v = math.log(V)
+        super().__init__(node, V, V * log_v, 0.0, queue, prudent=False)
+        slots = V**c * log_v if tuning == "simulation" else V**c
+        self.learning_slots = max(math.ceil(slots - 1e-9), 1)
+        self.margin: float = V ** (1 - c / 2) * (log_v if tuning == "simulation" else log_v**2)
+        self._relearns = relearn == "on-change"
+        self.estimator = self._statistics = Estimator(node, watch=self._relearns)
+        self._reports: list[int] = []
+
+    def start(self, slot: int) -> None:
+        self._plan([slot + self.learning_slots])
+
+    def decide(self, view: View) -> Decision:
+        if self._relearns and (change := self._statistics.changed_at) is not None:
+            self._statistics.changed_at = None
+            self._plan([change + self.learning_slots * 2**step for step in range(_REFINEMENTS + 1)])
+        return Drift.decide(self, view)
+
+    def report(self, slot: int) -> Estimate:
+        self._plan([report for report in self._reports if report > slot])
+        return self._statistics.estimate(whole_rates=True)
+
+    def learn(self, prices: Prices) -> None:
+        self.notes = [
+            0.0 if name == self.node.name else self.V * price - self.margin
+            for name, price in zip(self.node.destinations, prices.data)
+        ]
+        self.energy_offset = self.V * prices.energy - self.margin
+        if not self._relearns:
+            self.estimator = None
+            self._plan([])
+
+    def constants(self) -> dict[str, Setting]:
+        return {"theta": self.theta, "learning_slots": self.learning_slots, "margin": self.margin}
+
+    def _plan(self, reports: list[int]) -> None:
+        self._reports = reports
+        self.next_report = reports[0] if reports else NEVER
