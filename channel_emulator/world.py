@@ -1,0 +1,76 @@
+"""All that happens to a network and that its nodes are not told: harvests, channels and outages."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+
+from channel_emulator.processes import Chain, Following, Process, Repeating, Timeline, Walk
+from lemcore.network import Network
+
+Conditions = tuple[tuple[float, tuple[float, ...]], ...]
+"""For each node: the harvest on offer, and its out-links' channel values."""
+
+_VALUES_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True)
+class Downtime:
+    """A node is off from slot `first` until slot `end`."""
+
+    node: int
+    first: int
+    end: int
+
+
+@dataclass(frozen=True)
+class World:
+    harvests: list[Timeline]
+    channels: list[Timeline]
+    shared: list[Chain]
+    downtimes: list[Downtime]
+
+    def changes(self) -> list[int]:
+        """The slots at which an event takes effect."""
+        slots = {slot for timeline in self.harvests + self.channels for slot in timeline.slots}
+        slots |= {slot for downtime in self.downtimes for slot in (downtime.first, downtime.end)}
+        return sorted(slots - {0})
+
+    @property
+    def steady(self) -> bool:
+        """Whether every stretch of slots has the same distributions."""
+        firsts = [timeline.processes[0] for timeline in self.harvests + self.channels]
+        constant = [
+            isinstance(p, Repeating) and len(p.sequence) == 1 for p in firsts if not isinstance(p, Following)
+        ]
+        return all(constant) and not self.changes()
+
+    def conditions(self, network: Network, seed: int, slots: int) -> Iterator[Conditions]:
+        """Each slot's conditions, drawn a block at a time."""
+        block = min(max(_VALUES_AT_ONCE // (len(self.harvests) + len(self.channels)), 16), 2048)
+        walks: dict[Chain, Walk] = {}
+        first = 0
+        for change in [*(slot for slot in self.changes() if slot < slots), slots]:
+            processes = [timeline.at(first) for timeline in self.harvests + self.channels]
+            # A shared state moves on even while nothing follows it.
+            chains = self.shared + [process.chain for process in processes if isinstance(process, Following)]
+            walks = {chain: walks.get(chain) or Walk(chain, seed) for chain in chains}
+            while first < change:
+                count = min(block, change - first)
+                yield from _draw(network, processes, walks, first, count)
+                first += count
+
+
+def _draw(
+    network: Network, processes: list[Process], walks: dict[Chain, Walk], first: int, count: int
+) -> Iterator[Conditions]:
+    states = {chain: walk.advance(count) for chain, walk in walks.items()}
+    values = [
+        (p.values[states[p.chain]] if isinstance(p, Following) else p.play(first, count)).tolist()
+        for p in processes
+    ]
+    channels = values[len(network.names) :]
+    by_node = [
+        zip(harvest, zip(*[channels[link] for link in links]) if links else repeat(()))
+        for harvest, links in zip(values, network.out_links)
+    ]
+    return zip(*by_node)
