@@ -1,8 +1,10 @@
 """Find the command, run it, and turn what goes wrong into a message and an exit status."""
 
 import importlib
+import io
 import logging
 import os
+import signal
 import sys
 
 import typer
@@ -28,6 +30,13 @@ COMMANDS = {
     "deploy": ("deploy", "deploy"),
     "watch": ("watch", "watch"),
 }
+
+
+class _Log(logging.Handler):
+    """Looks up standard error anew for each line, because a progress bar stands in for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
 
 
 def _version(asked: bool) -> None:
@@ -70,8 +79,14 @@ def build(names: list[str]) -> typer.Typer:
 
 
 def main() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    logging.basicConfig(level=logging.WARNING, format="%(message)s", handlers=[_Log()])
     logging.getLogger("lemnet").setLevel(logging.INFO)
+    # Set for SIGINT too, which a shell's background job starts out ignoring.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are small, and the threads slow to start
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     named = [word for word in sys.argv[1:2] if word in COMMANDS]
     try:
         build(named or list(COMMANDS))(prog_name="lemnet")

@@ -1,0 +1,1 @@
+"""Scenario files: `source` reads one, `schema` checks its shape, and the `build` modules its sense."""

@@ -1,0 +1,77 @@
+"""Arguments and options that several commands share."""
+
+import json
+import logging
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lemcore.errors import InputError
+
+if TYPE_CHECKING:
+    from lemnet.scenario.scenario import Scenario
+
+
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and 0.5 <= value <= 1e9):
+        raise InputError(f"--timeout: got {value:g}; give 0.5 seconds or more")
+    return value
+
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")
+]
+Slots = Annotated[int | None, typer.Option(metavar="N", help="Run this many slots.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Use this seed.")]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The result folder. [default: a new one in runs/]")
+]
+Realtime = Annotated[
+    bool, typer.Option("--realtime", help="Pace slots by slot_seconds, and wait for nobody.")
+]
+Speed = Annotated[float | None, typer.Option(metavar="X", help="With --realtime: run X times as fast.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(
+        metavar="S", callback=_seconds, help="Seconds to wait for a missing role.", envvar="LEMNET_TIMEOUT"
+    ),
+]
+KeyFolder = Annotated[
+    Path | None, typer.Option("--keys", metavar="DIR", envvar="LEMNET_KEYS", help="Encrypt, with these keys.")
+]
+Mqtt = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL", envvar="LEMNET_MQTT", help="Publish telemetry to mqtt[s]://host:port/prefix."
+    ),
+]
+
+
+def load_scenario(name: str, slots: int | None, seed: int | None, changes: list[str] | None) -> "Scenario":
+    from lemnet.scenario.scenario import load
+
+    with prints_aside():
+        scenario = load(name, slots=slots, seed=seed, set=changes or ())
+    for notice in scenario.notices():
+        logging.getLogger("lemnet").info("note: %s", notice)
+    return scenario
+
+
+@contextmanager
+def prints_aside() -> Iterator[None]:
+    """What a user's policy prints must not land in the JSON."""
+    with redirect_stdout(sys.stderr):
+        yield
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))

@@ -1,0 +1,194 @@
+"""Roles started by hand, `lemnet emulator`, `lemnet leader` and `lemnet node`, and their keys."""
+
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lemcore.errors import InputError
+from lemnet.cli import options as opt
+
+if TYPE_CHECKING:
+    from lemcore.member import Joining
+    from lemnet.figures import Result
+    from lemnet.simulation import Progress
+
+Connect = Annotated[
+    str, typer.Option(metavar="ADDR", envvar="LEMNET_CONNECT", help="The emulator's host:port.")
+]
+Stay = Annotated[bool, typer.Option("--stay", envvar="LEMNET_STAY", help="After a run, wait for the next.")]
+Insecure = Annotated[bool, typer.Option("--insecure", help="Listen beyond loopback without keys.")]
+
+
+def emulator(
+    scenario: opt.ScenarioName,
+    bind: Annotated[
+        str, typer.Option(metavar="ADDR", envvar="LEMNET_BIND", help="Listen here; * is every interface.")
+    ],
+    out: opt.Out = None,
+    slots: opt.Slots = None,
+    seed: opt.Seed = None,
+    changes: opt.Set = None,
+    realtime: opt.Realtime = False,
+    speed: opt.Speed = None,
+    timeout: opt.Timeout = 60,
+    keys: opt.KeyFolder = None,
+    insecure: Insecure = False,
+    mqtt: opt.Mqtt = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Be the emulator of a run across machines.
+
+    \b
+    Example:
+      lemnet emulator paper --bind '*:5555' --keys keys
+    """
+    import asyncio
+
+    from channel_emulator.hub import Hosting
+    from lemcore import transport
+    from lemcore.address import Address
+    from lemcore.keys import EMULATOR, Keys
+    from lemnet.cli.runs import on_signals, present
+    from lemnet.conductor import Conductor, pace
+
+    address = Address.parse(bind, "--bind", binding=True)
+    loaded = opt.load_scenario(scenario, slots, seed, changes)
+    own_keys = None if keys is None else Keys.load(keys, EMULATOR)
+    hosting = Hosting(address, own_keys, insecure, timeout or 60, pace(loaded, realtime, speed))
+    transport.raise_file_limit()
+
+    async def conduct(folder: Path, progress: "Progress") -> "Result":
+        conductor = Conductor(loaded, hosting, mqtt)
+        on_signals(lambda: conductor.server.end("interrupted"))
+        return await conductor.run(folder, progress)
+
+    present(loaded, out, as_json, lambda folder, progress: asyncio.run(conduct(folder, progress)))
+
+
+def leader(
+    connect: Connect,
+    bind: Annotated[
+        str | None, typer.Option(metavar="ADDR", help="Listen here. [default: a free port]")
+    ] = None,
+    advertise: Annotated[
+        str | None, typer.Option(metavar="ADDR", help="Tell nodes this address, as behind NAT.")
+    ] = None,
+    timeout: opt.Timeout = 300,
+    keys: opt.KeyFolder = None,
+    insecure: Insecure = False,
+    stay: Stay = False,
+) -> None:
+    """Be the leader of a run across machines.
+
+    \b
+    Example:
+      lemnet leader --connect lab-pc:5555 --bind '*:5556' --keys keys
+    """
+    from lemcore.address import Address
+    from lemcore.keys import LEADER
+
+    joining = _joining(connect, keys, LEADER, timeout, stay)
+    own = None if bind is None else Address.parse(bind, "--bind", binding=True)
+    told = None if advertise is None else Address.parse(advertise, "--advertise")
+
+    from leader.process import Listening, serve
+
+    _serve(serve(joining, Listening(own, told, insecure)))
+
+
+def node(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", envvar="LEMNET_NODE", help="Its name in the scenario.")
+    ],
+    connect: Connect,
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:Class", envvar="LEMNET_POLICY", help="This machine's copy of a user's policy."
+        ),
+    ] = None,
+    timeout: opt.Timeout = 300,
+    keys: opt.KeyFolder = None,
+    stay: Stay = False,
+) -> None:
+    """Be one node of a run across machines.
+
+    \b
+    Example:
+      lemnet node 1 --connect lab-pc:5555 --keys keys --stay
+    """
+    from lemcore.keys import node_owner
+    from node_agent.policies import catalog
+    from node_agent.process import serve
+
+    if name.encode(errors="replace").decode() != name:
+        raise InputError(f"{name!r} is not valid text; set a UTF-8 locale")
+    joining = _joining(connect, keys, node_owner(name), timeout, stay)
+    _serve(serve(name, joining, None if policy is None else catalog.local(policy, Path())))
+
+
+def keys(
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="Make a key for each node.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The key folder. Keys there are kept.")] = Path(
+        "keys"
+    ),
+    nodes: Annotated[list[str] | None, typer.Option("--node", metavar="NAME", help="One more node.")] = None,
+    slots: opt.Slots = None,
+    seed: opt.Seed = None,
+    changes: opt.Set = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Make CURVE keys for the roles and the nodes.
+
+    \b
+    Example:
+      lemnet keys paper --out keys
+    """
+    from lemcore.keys import PUBLIC_FILE, secret_file, write_keys
+
+    if scenario is None and not nodes:
+        raise InputError("name a scenario, as in: lemnet keys paper; or name each node with --node")
+    names = [] if scenario is None else opt.load_scenario(scenario, slots, seed, changes).network.names
+    made = {owner: str(out / secret_file(owner)) for owner in write_keys(out, [*names, *(nodes or ())])}
+    if as_json:
+        opt.print_json({"public": str(out / PUBLIC_FILE), "made": made})
+        return
+    for owner, path in made.items():
+        print(f"{path}  for {owner}")
+    print(
+        f"Made {len(made)} new keys. Give each host {out / PUBLIC_FILE} and its own secret, and use --keys."
+    )
+
+
+def _joining(connect: str, keys: Path | None, owner: str, timeout: float | None, stay: bool) -> "Joining":
+    from lemcore.address import Address
+    from lemcore.keys import Keys
+    from lemcore.member import Joining
+
+    address = Address.parse(connect, "--connect")
+    return Joining(address, None if keys is None else Keys.load(keys, owner), timeout or 300, stay)
+
+
+def _serve(role: Coroutine[None, None, None]) -> None:
+    """Until the role ends, or a signal asks it to leave."""
+    import asyncio
+
+    from lemcore import transport
+    from lemnet.cli.runs import on_signals
+
+    async def until_signalled() -> None:
+        task = asyncio.create_task(role)
+        on_signals(task.cancel)
+        await task
+
+    transport.raise_file_limit()
+    try:
+        asyncio.run(until_signalled())
+    except asyncio.CancelledError:
+        raise KeyboardInterrupt from None
+    finally:
+        transport.flush()

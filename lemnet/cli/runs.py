@@ -1,0 +1,125 @@
+"""`lemnet run` and `lemnet simulate`."""
+
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lemnet.cli import options as opt
+
+if TYPE_CHECKING:
+    from lemnet.figures import Result
+    from lemnet.scenario.scenario import Scenario
+    from lemnet.simulation import Progress
+
+
+def run(
+    scenario: opt.ScenarioName,
+    out: opt.Out = None,
+    slots: opt.Slots = None,
+    seed: opt.Seed = None,
+    changes: opt.Set = None,
+    realtime: opt.Realtime = False,
+    speed: opt.Speed = None,
+    processes: Annotated[
+        int | None, typer.Option(metavar="K", help="Pack the nodes into K processes.")
+    ] = None,
+    timeout: opt.Timeout = None,
+    keys: opt.KeyFolder = None,
+    mqtt: opt.Mqtt = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Run a scenario as real processes on this machine.
+
+    \b
+    Example:
+      lemnet run paper --slots 20000 --set policy.V=50
+    """
+    import asyncio
+
+    from lemnet.conductor import pace
+    from lemnet.launch.launcher import Launcher, Options
+
+    loaded = opt.load_scenario(scenario, slots, seed, changes)
+    slot_seconds = pace(loaded, realtime, speed)
+
+    async def launch(folder: Path, progress: "Progress") -> "Result":
+        launcher = Launcher(loaded, Options(folder, slot_seconds, timeout, processes, keys, mqtt), progress)
+        on_signals(lambda: launcher.end("interrupted"))
+        try:
+            await launcher.start(hold={})
+            return await launcher.result()
+        finally:
+            await launcher.close()
+
+    present(loaded, out, as_json, lambda folder, progress: asyncio.run(launch(folder, progress)))
+
+
+def simulate(
+    scenario: opt.ScenarioName,
+    out: opt.Out = None,
+    slots: opt.Slots = None,
+    seed: opt.Seed = None,
+    changes: opt.Set = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Get the same result as run, in one process.
+
+    \b
+    Example:
+      lemnet simulate mesh --set policy.name=adaptive --json
+    """
+    from lemnet import simulation
+
+    loaded = opt.load_scenario(scenario, slots, seed, changes)
+    present(
+        loaded, out, as_json, lambda folder, progress: simulation.simulate(loaded, folder, progress=progress)
+    )
+
+
+def on_signals(stop: Callable[[], object]) -> None:
+    """Ctrl-C and SIGTERM call `stop` on the running loop. If that seems not to work, a third one aborts."""
+    import asyncio
+
+    heard = 0
+
+    def hear() -> None:
+        nonlocal heard
+        if (heard := heard + 1) > 2:
+            raise KeyboardInterrupt
+        stop()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, hear)
+
+
+def present(
+    scenario: "Scenario", out: Path | None, as_json: bool, work: Callable[[Path, "Progress"], "Result"]
+) -> None:
+    """Do a run with a progress bar, print its result, and exit as its status says."""
+    import contextlib
+
+    from lemnet.figures import RunFailed, RunInterrupted, completed
+    from lemnet.results.folder import new_name
+    from lemnet.terminal.progress import progress_bar
+    from lemnet.terminal.tables import print_summary
+
+    folder = out or new_name(scenario.name)
+    try:
+        with progress_bar(scenario) as progress, opt.prints_aside():
+            result = work(folder, progress)
+    except (RunFailed, RunInterrupted) as ending:
+        if ending.result is None:
+            raise
+        result = ending.result
+    finally:
+        if out is None:
+            with contextlib.suppress(OSError):  # it stays unless the run never began
+                folder.rmdir()
+    if as_json:
+        opt.print_json(result)
+    else:
+        print_summary(result, scenario)
+    completed(result)

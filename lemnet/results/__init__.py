@@ -1,0 +1,1 @@
+"""Result folders: `recorder` fills one during a run, and `folder` knows its files."""

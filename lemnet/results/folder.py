@@ -1,0 +1,97 @@
+"""A result folder: claiming one, and writing and reading its summary and delays."""
+
+import csv
+import itertools
+import json
+import os
+import re
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from lemcore.errors import InputError
+from lemcore.text import decode, read_bytes
+from lemnet.figures import Result
+
+FORMAT = 1
+SUMMARY = "summary.json"
+TIMESERIES = "timeseries.csv"
+DELAYS = "delays.csv"
+_OURS = (SUMMARY, TIMESERIES, DELAYS, "scenario.toml", "inputs")
+_LARGEST = 2**30
+
+
+def new_name(name: str, parent: Path = Path("runs")) -> Path:
+    """A new, empty folder, named for the scenario and the time."""
+    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name)[:60]}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in itertools.count(1):
+        folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            if not folder.exists():
+                raise InputError(f"{parent}: cannot write here ({error.strerror}); give --out") from None
+        else:
+            break
+    return folder
+
+
+def check_unused(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: not a folder; give another --out")
+    if taken := [name for name in _OURS if (folder / name).exists()]:
+        raise InputError(f"{folder}: already holds {taken[0]}, and no run is overwritten; give a new --out")
+
+
+def claim(folder: Path) -> None:
+    """Make the folder this run's. Of two runs that try at once, one fails."""
+    try:
+        check_unused(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / TIMESERIES).touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write here ({error.strerror}); give another --out") from None
+
+
+def replace_text(path: Path, text: str) -> None:
+    """A reader, or a crash, meets the old file or the new one, never half of one."""
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_text(text, encoding="utf-8")
+    os.replace(draft, path)
+
+
+def write_summary(folder: Path, summary: Mapping[str, Any], indent: int | None = 2) -> None:
+    replace_text(folder / SUMMARY, json.dumps(summary, indent=indent, allow_nan=False) + "\n")
+
+
+def write_delays(folder: Path, delays: Iterable[tuple[int, int]]) -> None:
+    replace_text(
+        folder / DELAYS, "delay,packets\n" + "".join(f"{delay},{count}\n" for delay, count in delays)
+    )
+
+
+def read_summary(folder: str | os.PathLike[str]) -> Result:
+    """The summary of a saved run."""
+    path = Path(folder) / SUMMARY
+    if not path.is_file():
+        raise InputError(f"{folder}: no {SUMMARY} here; name the folder that a run wrote")
+    try:
+        summary = json.loads(decode(read_bytes(path, _LARGEST), path))
+        version = summary["format"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise InputError(f"{path}: not a lemnet summary; restore the file, or run again") from None
+    if version != FORMAT:
+        raise InputError(f"{path}: format {version!r:.20}, but this lemnet reads {FORMAT}; upgrade lemnet")
+    result = Result(summary)
+    result.folder = Path(folder)
+    return result
+
+
+def read_delays(folder: Path) -> list[tuple[int, int]]:
+    path = folder / DELAYS
+    rows = list(csv.reader(decode(read_bytes(path, _LARGEST), path).splitlines()))
+    try:
+        return [(int(delay), int(count)) for delay, count in filter(None, rows[1:])]
+    except ValueError:
+        raise InputError(f"{path}: not a table of delay,packets; restore the file, or run again") from None

@@ -1,0 +1,141 @@
+"""Follows an emulator through a run: streams the time series, saves the summary, and takes snapshots.
+
+The summary is saved every few seconds with the status "failed", and replaced when the run ends. So a
+folder whose emulator was killed still opens, and says what happened.
+"""
+
+import csv
+import time
+from pathlib import Path
+from typing import Any
+
+from channel_emulator import summary
+from channel_emulator.emulator import Emulator
+from leader import scheduler
+from lemcore.messages import LEDGER_TOTALS
+from lemnet.figures import Result
+from lemnet.optimum import run_bound
+from lemnet.results import folder as files
+from lemnet.results import timeseries
+from lemnet.scenario.bundle import bundle
+from lemnet.scenario.scenario import Scenario
+
+UNFINISHED = "the run has not ended: it is still going, or its emulator was killed"
+_SAVE_SECONDS = 2.0
+_IDLE = 1 + LEDGER_TOTALS.index("idle")
+
+Snapshot = dict[str, Any]
+"""A run at one moment, in plain JSON types: see `Recorder.snapshot`."""
+
+
+class Recorder:
+    def __init__(self, scenario: Scenario, emulator: Emulator, folder: Path | None) -> None:
+        self._scenario, self._emulator, self._folder = scenario, emulator, folder
+        self._created = time.monotonic()
+        self._started: float | None = None
+        self._save_at = 0.0
+        self._recorded = 0
+        self.late_slots = 0
+        if folder is not None:
+            files.check_unused(folder)
+        self._bound = run_bound(scenario, scenario.slots)
+        if folder is not None:
+            files.claim(folder)
+            bundle(scenario).write(folder)
+            self._file = (folder / files.TIMESERIES).open("w", encoding="utf-8", newline="")
+            self._rows = csv.writer(self._file, lineterminator="\n")
+            self._rows.writerow(timeseries.header(scenario.network))
+            self.save_if_due()
+
+    def start(self) -> None:
+        """The first slot is about to open."""
+        self._started = time.monotonic()
+
+    def sample(self) -> None:
+        if self._folder is not None and self._recorded < self._emulator.slot:
+            self._recorded = self._emulator.slot
+            self._rows.writerow(timeseries.row(self._emulator, self._scenario.unit))
+
+    def save_if_due(self) -> None:
+        now = time.monotonic()
+        if self._folder is not None and now >= self._save_at:
+            self._save(self._folder, self._summary("failed", UNFINISHED, now), indent=None)
+            self._save_at = now + max(_SAVE_SECONDS, 30 * (time.monotonic() - now))
+
+    def snapshot(self) -> Snapshot:
+        emulator, scenario = self._emulator, self._scenario
+        absent = set(emulator.absent())
+        latest = emulator.broadcasts[-1] if emulator.broadcasts else None
+        return {
+            "started": self._started is not None,
+            "slot": emulator.slot,
+            "slots": scenario.slots,
+            "utility": summary.utility(emulator, emulator.books.delivered()),
+            "utility_bound": self._bound.value,
+            "packets": summary.packet_ledger(emulator),
+            "late_slots": self.late_slots,
+            "nodes": {
+                station.spec.name: {
+                    "status": "down" if not station.up else "unreachable" if number in absent else "up",
+                    "energy": station.ledger[0] * scenario.unit,
+                    "backlog": sum(station.backlog),
+                    "boots": station.boots,
+                }
+                for number, station in enumerate(emulator.stations)
+            },
+            "rounds": emulator.rounds,
+            "broadcast": latest and summary.broadcast(emulator.network, latest),
+        }
+
+    def finish(self, status: str, error: str | None = None) -> Result:
+        ended = time.monotonic()
+        self.sample()
+        self._revise_bound()
+        result = self._summary(status, error, ended)
+        if self._folder is not None:
+            self._save(self._folder, result, indent=2)
+            self._file.close()
+        return result
+
+    def _revise_bound(self) -> None:
+        """The bound assumed a whole run, in which every node pays its idle power."""
+        slots, stations = self._emulator.slot, self._emulator.stations
+        if slots:
+            unpaid = [s.spec.hardware.idle_power - s.ledger[_IDLE] / slots for s in stations]
+            browned_out = any(u > 0.01 * s.spec.hardware.idle_power for u, s in zip(unpaid, stations))
+            cut_short = slots < self._scenario.slots and (
+                not self._scenario.world.steady or any(s.spec.hardware.initial for s in stations)
+            )
+            if browned_out or cut_short:
+                self._bound = run_bound(self._scenario, slots, unpaid if browned_out else ())
+
+    def _save(self, folder: Path, result: Result, indent: int | None) -> None:
+        self._file.flush()
+        files.write_delays(folder, self._emulator.books.delays())
+        files.write_summary(folder, result, indent)
+
+    def _summary(self, status: str, error: str | None, now: float) -> Result:
+        scenario, emulator = self._scenario, self._emulator
+        figures = summary.figures(emulator, scenario.unit)
+        running = 0.0 if self._started is None else now - self._started
+        result = Result(
+            format=files.FORMAT,
+            status=status,
+            error=error,
+            seed=scenario.seed,
+            slots=emulator.slot,
+            policy=scenario.policy.describe(),
+            scheduler=scheduler.method(scenario.network),
+            utility=figures.pop("utility"),
+            utility_admitted=figures.pop("utility_admitted"),
+            utility_bound=self._bound.value,
+            bound_method=self._bound.method,
+            **figures,
+            timing={
+                "wall_seconds": now - self._created,
+                "slots_per_second": emulator.slot / running if running else 0.0,
+                "late_slots": self.late_slots,
+            },
+        )
+        result.folder = self._folder
+        return result

@@ -1,0 +1,33 @@
+"""The columns and rows of timeseries.csv.
+
+A row shows the state after `slot` slots, with the prices used in the last of them. Packet counts are
+totals so far. A node's name stands in brackets after a word, so no cell can be read as a formula.
+"""
+
+from channel_emulator import summary
+from channel_emulator.emulator import Emulator
+from lemcore.network import Network
+
+_PACKETS = ("admitted", "delivered", "dropped", "lost", "queued")
+
+
+def header(network: Network) -> list[str]:
+    columns = ["slot", "utility", *_PACKETS]
+    columns += [f"delivered[{flow.number}]" for flow in network.flows]
+    for name in network.names:
+        columns += [f"energy[{name}]", f"backlog[{name}]", f"energy_price[{name}]"]
+        columns += [f"data_price[{name}][{destination}]" for destination in network.destination_names]
+    return columns
+
+
+def row(emulator: Emulator, unit: float) -> list[object]:
+    delivered, packets = emulator.books.delivered(), summary.packet_ledger(emulator)
+    cells: list[object] = [emulator.slot, f"{summary.utility(emulator, delivered):.9g}"]
+    cells += [packets[key] for key in _PACKETS] + delivered
+    for station in emulator.stations:
+        cells += [f"{station.ledger[0] * unit:.9g}", sum(station.backlog)]
+        if station.prices is None:
+            cells += [""] * (len(station.backlog) + 1)
+        else:
+            cells += [f"{price:.6g}" for price in (station.prices[1], *station.prices[0])]
+    return cells

@@ -1,0 +1,67 @@
+"""A scenario together with the files that it names, so that it opens anywhere."""
+
+import copy
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from lemnet.scenario.scenario import Scenario, apply_defaults
+from lemnet.scenario.schema import FORMAT
+from lemnet.scenario.source import beside
+from node_agent.policies.catalog import split_file
+
+SCENARIO_FILE = "scenario.toml"
+
+
+@dataclass(frozen=True)
+class Bundle:
+    text: str
+    """The resolved scenario, as TOML."""
+    files: dict[str, Path]
+    """For each relative path in the text, the file to put there."""
+
+    def write(self, folder: Path) -> Path:
+        for name, original in self.files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            if not ((folder / name).exists() and (folder / name).samefile(original)):
+                shutil.copyfile(original, folder / name)
+        (folder / SCENARIO_FILE).write_text(self.text, encoding="utf-8")
+        return folder / SCENARIO_FILE
+
+
+def bundle(scenario: Scenario) -> Bundle:
+    """Overrides and defaults are written out, and traces and a policy's file move to `inputs/`."""
+    names: dict[Path, str] = {}
+
+    def moved(name: str) -> str:
+        path = beside(scenario.folder, name).resolve()
+        plain = re.sub(r"[^A-Za-z0-9._-]", "_", re.sub(r"^\d+-", "", path.name))[-100:]
+        return names.setdefault(path, f"inputs/{len(names) + 1}-{plain}")
+
+    document: dict[str, Any] = {"format": FORMAT, "slots": 0, "seed": 0, "slot_seconds": 1, "policy": {}}
+    document |= copy.deepcopy(apply_defaults(scenario.document))
+    policy = scenario.policy.name
+    if file := split_file(policy):
+        policy = moved(file[0]) + policy.removeprefix(file[0])
+    document["policy"] = {"name": policy, **scenario.policy.settings}
+    for table in [*document["nodes"].values(), *document["links"], *document.get("events", [])]:
+        for key in ("harvest", "channel"):
+            if isinstance(table.get(key), dict) and "trace" in table[key]:
+                table[key] = table[key] | {"trace": moved(table[key]["trace"])}
+    return Bundle(as_toml(document), {name: path for path, name in names.items()})
+
+
+def as_toml(document: Mapping[str, Any]) -> str:
+    return tomli_w.dumps(_without_none(dict(document)))
+
+
+def _without_none(value: Any) -> Any:
+    """TOML has no None, which a scenario given as a dict may use for a default."""
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list) else value

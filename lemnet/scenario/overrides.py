@@ -1,0 +1,75 @@
+"""`--set dotted.key=value`.
+
+A part of the key may be quoted, an index (`links[0]` or `links.0`), or `*` for every entry.
+"""
+
+import copy
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lemcore.errors import InputError, suggest
+
+Changes = Mapping[str, Any] | Iterable[str]
+"""Either {"policy.V": 30} or ["policy.V=30"]."""
+
+_QUOTED = r""""[^"]*"|'[^']*'"""
+_PART = re.compile(rf"""\.\s*({_QUOTED}|[^.\["']+)\s*|\[(\d+|\*)\]""")
+_ASSIGNMENT = re.compile(rf"""((?:{_QUOTED}|[^="'])+)=(.*)""", re.DOTALL)
+
+
+def split(assignment: str) -> tuple[str, str]:
+    """The key, and the value's text."""
+    if not (match := _ASSIGNMENT.fullmatch(assignment)):
+        raise InputError(f"{assignment!r} is not key=value; write it as in policy.V=100")
+    return match[1].strip(), match[2].strip()
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; anything else is a string, unless it opens like a list or a table."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        if text[:1] in ("[", "{", '"'):
+            raise InputError(f"{text!r:.80} is not a TOML value; check its brackets and quotes") from None
+        return text
+    return value
+
+
+def parse(changes: Changes) -> dict[str, Any]:
+    if isinstance(changes, Mapping):
+        return dict(changes)
+    pairs = map(split, [changes] if isinstance(changes, str) else changes)
+    return {key: parse_value(text) for key, text in pairs}
+
+
+def assign(document: dict[str, Any], key: str, value: Any) -> None:
+    parts = list(_PART.finditer(f".{key}"))
+    if sum(len(part[0]) for part in parts) != len(key) + 1:
+        raise InputError(f"cannot set {key!r}: not a dotted key; write it as in links[0].power")
+    _assign(document, [(part[1] or part[2]).strip() for part in parts], value, key, "")
+
+
+def _assign(table: Any, parts: list[str], value: Any, key: str, parent: str) -> None:
+    part, *rest = parts
+    if not isinstance(table, dict | list):
+        raise InputError(f"cannot set {key}: {parent} is not a table; set {parent} as a whole")
+    places: list[Any]
+    if part == "*":
+        places = list(table if isinstance(table, dict) else range(len(table)))
+    elif isinstance(table, list):
+        if not (part.isdecimal() and len(part) < 10 and int(part) < len(table)):
+            raise InputError(f"cannot set {key}: {parent} has {len(table)} entries; count them from 0")
+        places = [int(part)]
+    else:
+        places = [part[1:-1] if part[:1] in ("'", '"') else part]
+        if rest and places[0] not in table:
+            if parent == "nodes":  # far more often a slip than a new node
+                raise InputError(f"cannot set {key}: unknown node {places[0]!r}; {suggest(places[0], table)}")
+            table[places[0]] = {}
+    for place in places:
+        if rest:
+            _assign(table[place], rest, value, key, part)
+        else:
+            table[place] = copy.deepcopy(value)

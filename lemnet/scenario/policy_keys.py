@@ -1,0 +1,87 @@
+"""`[policy]`: a policy's keys are its constructor's parameters, checked against their annotations."""
+
+import inspect
+import typing
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import PydanticUserError, create_model
+
+from lemcore import wire
+from lemcore.errors import InputError
+from lemcore.network import NodeSpec, Setting
+from lemnet.scenario.table import BadKey, Table
+from node_agent.policies import catalog
+from node_agent.policy import Policy, SettingError
+
+DEFAULT = "adaptive"
+
+
+@dataclass(frozen=True)
+class ChosenPolicy:
+    name: str
+    kind: type[Policy]
+    settings: dict[str, Setting]
+    """Its keys, with defaults filled in."""
+    constants: dict[str, Setting]
+    notes: Sequence[float]
+
+    def describe(self) -> dict[str, Setting]:
+        return {"name": self.name, **self.settings, **self.constants}
+
+
+def find_policy(name: object, folder: Path) -> type[Policy]:
+    if not isinstance(name, str):
+        raise BadKey(f"got {name!r:.60}; give a policy's name in quotes", "name")
+    try:
+        return catalog.local(name, folder)
+    except InputError as error:
+        raise BadKey(str(error), "name") from error
+
+
+def keys_model(kind: type[Policy]) -> type[Table]:
+    try:
+        hints = typing.get_type_hints(kind.__init__)
+        _, *parameters = inspect.signature(kind).parameters.values()
+        fields: dict[str, Any] = {
+            p.name: (hints.get(p.name, Any), ... if p.default is p.empty else p.default)
+            for p in parameters
+            if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        }
+        model = create_model(kind.__name__, __base__=Table, **fields)
+        model.model_rebuild(force=True)
+    except (NameError, ValueError, PydanticUserError):
+        mend = "write it as __init__(self, node, key: float = 1), with numbers, text, booleans or lists"
+        raise BadKey(f"the constructor of {kind.__name__} cannot be read; {mend}", "name") from None
+    return model
+
+
+def choose_policy(table: Mapping[str, Any], folder: Path, nodes: Sequence[NodeSpec]) -> ChosenPolicy:
+    """Raises BadKey or ValidationError, with keys relative to `[policy]`."""
+    name = table.get("name", DEFAULT)
+    kind = find_policy(name, folder)
+    given = {key: value for key, value in table.items() if key != "name"}
+    checked = dict(keys_model(kind).model_validate(given))
+    # Numbers stay as they were written, so that V = 150 is not shown as 150.0.
+    settings = {key: given.get(key, value) for key, value in checked.items() if value is not None}
+    for key, value in settings.items():
+        if not wire.fits(value, Setting):
+            raise BadKey("give a finite number, text, a boolean, or a list of numbers or of text", key)
+
+    policies = []
+    for node in nodes[:1] if name in catalog.BUILT_IN else nodes:
+        try:
+            policies.append(catalog.build(kind, node, settings))
+            policies[-1].start(0)
+            constants = policies[-1].constants()
+        except SettingError as error:
+            raise BadKey(str(error), error.key) from None
+        except Exception as error:
+            raise BadKey(
+                f"at node {node.name!r}, the policy {catalog.blame(error)}; mend it", "name"
+            ) from error
+    if len({len(policy.notes) for policy in policies}) > 1:
+        raise BadKey("the policy's notes differ in length between nodes; give all as many", "name")
+    return ChosenPolicy(name, kind, settings, constants, list(policies[0].notes))

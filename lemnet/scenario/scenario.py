@@ -1,0 +1,158 @@
+"""A checked scenario, and `load`."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from channel_emulator.emulator import Script
+from lemcore.errors import InputError
+from lemnet.scenario import overrides, source
+from lemnet.scenario.build_network import Numbers, build_network
+from lemnet.scenario.build_world import WorldBuilder, extremes
+from lemnet.scenario.explain import explain
+from lemnet.scenario.overrides import Changes
+from lemnet.scenario.policy_keys import ChosenPolicy, choose_policy, find_policy, keys_model
+from lemnet.scenario.schema import ScenarioKeys
+from lemnet.scenario.table import BadKey
+from node_agent.policies.catalog import split_file
+
+_ROWS = 2_000
+_CELLS = 1_000_000
+
+
+class Scenario:
+    """A network, what happens to it, and a policy. Make one with `load`.
+
+    Building one runs no policy's code; that waits until `policy` is first used.
+    """
+
+    def __init__(self, document: Mapping[str, Any], folder: Path, label: str) -> None:
+        self.document = document
+        """The file's tables, with overrides applied."""
+        self.folder = folder.absolute()
+        """Where its paths start."""
+        self.label = label
+        with _explained(label, document):
+            keys = ScenarioKeys.model_validate(document)
+            if "defaults" in document:
+                keys = ScenarioKeys.model_validate(apply_defaults(document))
+            self.unit = min(link.power[0] for link in keys.links)
+            """The smallest power level. Energies in `network` and `world` are multiples of it."""
+            numbers = Numbers(keys)
+            self.network = build_network(keys, numbers, self.unit)
+            builder = WorldBuilder(keys, numbers, self.network, self.unit, folder)
+            self.world = builder.world()
+        self.slots, self.seed, self.slot_seconds = keys.slots, keys.seed, float(keys.slot_seconds)
+        self.extremes = extremes(self.network, self.world)
+        columns = len(keys.nodes) * (len(self.network.destinations) + 3) + len(keys.flows)
+        self.record_every = keys.record_every or -(-keys.slots // min(max(_CELLS // columns, 20), _ROWS))
+        self._playbacks = builder.playbacks
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.label}: {len(self.network.names)} nodes, {self.slots} slots, seed {self.seed}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scenario, (self.document, self.folder, self.label)
+
+    @property
+    def name(self) -> str:
+        return Path(self.label).stem
+
+    @cached_property
+    def policy(self) -> ChosenPolicy:
+        network = self.network
+        nodes = [network.part(node, self.slot_seconds, self.extremes) for node in range(len(network.names))]
+        with _explained(self.label, self.document, "policy"):
+            return choose_policy(self.document.get("policy", {}), self.folder, nodes)
+
+    def notices(self) -> list[str]:
+        """What was filled in or repeated in the traces, each said once."""
+        return list(dict.fromkeys(n for playback in self._playbacks for n in playback.notices(self.slots)))
+
+    def script(self) -> Script:
+        policy = self.policy
+        return Script(
+            self.network,
+            self.world,
+            self.extremes,
+            policy.name,
+            policy.settings,
+            policy.notes,
+            self.slots,
+            self.seed,
+            self.slot_seconds,
+            self.record_every,
+        )
+
+
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+"""A scenario, the path of its file, the name of a bundled example, or its tables as a dict."""
+
+
+def load(
+    scenario: Source, *, slots: int | None = None, seed: int | None = None, set: Changes = ()
+) -> Scenario:
+    """Read and check a scenario. `set` is {"policy.V": 30} or ["policy.V=30"]. Raises InputError."""
+    changes = overrides.parse(set)
+    changes |= {key: value for key, value in (("slots", slots), ("seed", seed)) if value is not None}
+    if changes or not isinstance(scenario, Scenario):
+        document, folder, label = read_document(scenario)
+        scenario = Scenario(_changed(document, changes, folder, label), folder, label)
+    scenario.policy  # noqa: B018 (checks it)
+    return scenario
+
+
+def read_document(scenario: Source) -> tuple[dict[str, Any], Path, str]:
+    """The tables unchecked, the folder where their paths start, and a label for messages."""
+    if isinstance(scenario, Scenario):
+        return copy.deepcopy(dict(scenario.document)), scenario.folder, scenario.label
+    if isinstance(scenario, Mapping):
+        return copy.deepcopy(dict(scenario)), Path(), "scenario"
+    path = source.find(os.fspath(scenario))
+    label = path.stem if path.parent == source.EXAMPLES else str(path)
+    return source.read(path, label), path.parent, label
+
+
+def apply_defaults(document: Mapping[str, Any]) -> dict[str, Any]:
+    """A valid document with `[defaults]` written into every node and link. Batteries merge key by key."""
+    full = dict(document)
+    defaults = full.pop("defaults", {})
+    node_keys, link_keys = defaults.get("node", {}), defaults.get("link", {})
+    full["nodes"] = {name: node_keys | node for name, node in full["nodes"].items()}
+    full["links"] = [link | {k: v for k, v in link_keys.items() if k not in link} for link in full["links"]]
+    if "battery" in node_keys:
+        for node in full["nodes"].values():
+            node["battery"] = node_keys["battery"] | node["battery"]
+    return full
+
+
+def _changed(document: dict[str, Any], changes: dict[str, Any], folder: Path, label: str) -> dict[str, Any]:
+    if (name := changes.get("policy.name")) is not None:
+        if (file := split_file(str(name))) and not (folder / file[0]).exists():
+            name = changes["policy.name"] = str(Path(name).absolute())  # typed at a prompt, so relative to it
+        with _explained(label, document, "policy"):
+            known = keys_model(find_policy(name, folder)).model_fields
+        if isinstance(document.get("policy"), dict):
+            document["policy"] = {key: value for key, value in document["policy"].items() if key in known}
+    for key, value in changes.items():
+        try:
+            overrides.assign(document, key, value)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+    return document
+
+
+@contextmanager
+def _explained(label: str, document: Mapping[str, Any], *under: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValidationError, BadKey) as error:
+        raise explain(error, label, document, under) from None

@@ -1,0 +1,168 @@
+"""The shape of a scenario file. What one table says about another is checked as it is built."""
+
+import math
+import unicodedata
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from lemnet.scenario import limits
+from lemnet.scenario.process_keys import ProcessKeys, StateKeys
+from lemnet.scenario.table import Amount, BadKey, Positive, Table
+
+FORMAT = 1
+
+
+def _whole(value: Any) -> Any:
+    """So that `slots = 1e6` works."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _as_name(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _printable(name: str) -> str:
+    hidden = any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name)
+    if hidden or not name.strip() or len(name) > limits.NAME_LENGTH:
+        raise ValueError(f"not a usable name; use 1 to {limits.NAME_LENGTH} printable characters")
+    return name
+
+
+def _levels(levels: list[float]) -> list[float]:
+    if len(set(levels)) < len(levels):
+        raise ValueError("a level is listed twice; remove one")
+    return sorted(levels)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Slots = Annotated[Whole, Field(ge=1, le=limits.SLOTS)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Name = Annotated[str, AfterValidator(_printable), BeforeValidator(_as_name, json_schema_input_type=str | int)]
+Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
+Levels = Annotated[
+    list[Positive], Field(min_length=1, max_length=limits.POWER_LEVELS), AfterValidator(_levels)
+]
+
+
+class BatteryKeys(Table):
+    capacity: Annotated[
+        Amount | None, BeforeValidator(lambda value: None if value == math.inf else value)
+    ] = None
+    initial: Amount = 0
+    efficiency: Share = 1
+    leakage: Share = 0
+
+
+class NodeKeys(Table):
+    harvest: ProcessKeys = 0
+    max_power: Amount | None = None
+    idle_power: Amount = 0
+    battery: BatteryKeys = Field(default_factory=BatteryKeys)
+
+
+class LinkDefaults(Table):
+    channel: ProcessKeys | None = None
+    power: Levels = Field(default_factory=lambda: [1.0])
+
+
+class LinkKeys(LinkDefaults):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+
+
+class UtilityKeys(Table):
+    kind: Literal["log", "linear", "alpha"] = "log"
+    weight: Annotated[float, Field(ge=1e-12, le=1e12)] = 1
+    alpha: Annotated[float, Field(ge=0, le=20)] | None = None
+
+    @model_validator(mode="after")
+    def _alpha_with_its_kind(self) -> Self:
+        if self.kind == "alpha" and self.alpha is None:
+            raise BadKey("missing; this kind needs it, as in alpha = 2", "alpha")
+        if self.kind != "alpha" and self.alpha is not None:
+            raise BadKey('only kind = "alpha" has this key; set that kind, or remove it', "alpha")
+        return self
+
+
+class FlowKeys(Table):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    max_rate: Annotated[Whole, Field(ge=1, le=limits.PACKETS_PER_SLOT)]
+    utility: UtilityKeys = Field(default_factory=UtilityKeys)
+
+
+class EventKeys(Table):
+    slot: Annotated[Whole, Field(ge=0, le=limits.SLOTS)]
+    node: Name | None = None
+    harvest: ProcessKeys | None = None
+    down: Slots | None = None
+    link: Pair | None = None
+    channel: ProcessKeys | None = None
+
+    @model_validator(mode="after")
+    def _one_subject(self) -> Self:
+        forms = ({"node", "harvest"}, {"node", "down"}, {"node", "harvest", "down"}, {"link", "channel"})
+        if self.model_fields_set - {"slot"} not in forms:
+            raise ValueError("give node with harvest or down, or else link with channel")
+        return self
+
+
+class DefaultsKeys(Table):
+    node: NodeKeys = Field(default_factory=NodeKeys)
+    link: LinkDefaults = Field(default_factory=LinkDefaults)
+
+
+class GainKeys(Table):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    gain: Amount
+
+
+class InterferenceKeys(Table):
+    model: Literal["none", "node-exclusive", "single", "conflicts", "sinr"] = "none"
+    conflicts: list[Annotated[list[Pair], Field(min_length=2, max_length=2)]] | None = None
+    noise: Positive | None = None
+    gains: list[GainKeys] = Field(default_factory=list)
+    default_gain: Amount = 0
+
+    @model_validator(mode="after")
+    def _keys_of_the_model(self) -> Self:
+        # Another model's keys may stay, so that `--set interference.model=none` works on any file.
+        if self.model_fields_set and "model" not in self.model_fields_set:
+            raise BadKey("missing; name the model that these keys belong to", "model")
+        if self.model == "conflicts" and self.conflicts is None:
+            raise BadKey('missing; list pairs of links, as in [[["a", "b"], ["c", "d"]]]', "conflicts")
+        if self.model == "sinr" and self.noise is None:
+            raise BadKey("missing; give the noise, in the unit of the power levels", "noise")
+        return self
+
+
+class ScenarioKeys(Table):
+    """A lemnet scenario."""
+
+    format: int = FORMAT
+    slots: Slots
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    slot_seconds: Annotated[float, Field(ge=1e-9, le=1e9)] = 1
+    record_every: Slots | None = None
+    policy: dict[str, Any] = Field(default_factory=dict)
+    defaults: DefaultsKeys = Field(default_factory=DefaultsKeys)
+    states: dict[Name, StateKeys] = Field(default_factory=dict)
+    interference: InterferenceKeys = Field(default_factory=InterferenceKeys)
+    nodes: dict[Name, NodeKeys] = Field(min_length=2, max_length=limits.NODES)
+    links: list[LinkKeys] = Field(min_length=1, max_length=limits.LINKS)
+    flows: list[FlowKeys] = Field(min_length=1, max_length=limits.FLOWS)
+    events: list[EventKeys] = Field(default_factory=list, max_length=limits.EVENTS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_from_the_future(cls, table: Any) -> Any:
+        if isinstance(table, dict) and type(table.get("format")) is int and table["format"] != FORMAT:
+            raise BadKey(f"this lemnet reads format {FORMAT}; upgrade lemnet", "format")
+        return table
+
+
+def json_schema() -> dict[str, Any]:
+    """For editors that check and complete TOML."""
+    return ScenarioKeys.model_json_schema()
