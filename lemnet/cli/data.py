@@ -46,6 +46,7 @@ def trace(
     from pydantic import ValidationError
 
     from channel_emulator.traces.preview import describe, facts
+    from lemnet.scenario.source import beside
     from lemnet.scenario.trace_keys import TraceKeys
 
     if unpaired := [pair for pair in where or () if "=" not in pair]:
@@ -66,7 +67,7 @@ def trace(
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}") from None
-    found = keys.read(file)
+    found = keys.read(beside(Path(), str(file)))
     if as_json:
         print(json.dumps(facts(found), indent=2))
     else:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from lemcore.errors import InputError
-from lemnet.topology.graph import MOST_LINKS
+from lemnet.scenario import limits
 
 Points = NDArray[np.float64]
 _EARTH_RADIUS = 6_371_000  # metres
@@ -18,8 +18,10 @@ def pairs_within(points: Points, reach: float) -> list[tuple[int, int]]:
     tree = KDTree(points)
     padded = reach * (1 + 1e-9)  # 0.4 - 0.1 is a hair more than 0.3
     links = tree.count_neighbors(tree, padded) - len(points)
-    if links > MOST_LINKS:
-        raise InputError(f"{links:,} links are more than a scenario's limit of {MOST_LINKS:,}; lower --range")
+    if links > limits.LINKS:
+        raise InputError(
+            f"{links:,} links are more than a scenario's limit of {limits.LINKS:,}; lower --range"
+        )
     return sorted(tree.query_pairs(padded))
 
 

@@ -12,10 +12,8 @@ from typing import NamedTuple
 import networkx as nx
 
 from lemcore.errors import InputError, listing, suggest
+from lemnet.scenario import limits
 
-MOST_NODES = 10_000
-MOST_LINKS = 100_000
-LONGEST_NAME = 100
 MIN_PDR = 0.1
 RATIO_NAMES = ("pdr", "prr", "delivery_ratio", "delivery")
 
@@ -64,7 +62,7 @@ def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -
         notes.append(f"{unrated:,} links have no delivery ratio, and get the placeholder channel")
     graph = nx.DiGraph(link[:2] for link in links)
     graph.add_node(root)
-    connected = nx.ancestors(graph, root) | {root}
+    connected = nx.shortest_path_length(graph, target=root)
     if len(connected) == 1:
         mend = "lower --min-pdr" if weak else "check the links (for positions, raise --range)"
         raise InputError(f"no node can reach {root!r}; pick another --sink, or {mend}")
@@ -74,6 +72,7 @@ def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -
             f"left out {len(stranded):,} nodes with no route to the sink, "
             f"and {len(links) - len(kept):,} links of theirs: {listing(stranded)}"
         )
+    kept = _within_degree(kept, connected, notes)
     check_size(len(connected), len(kept))
     return Collection(
         topology.source, root, [name for name in names.values() if name in connected], kept, notes
@@ -81,7 +80,7 @@ def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -
 
 
 def check_size(nodes: int, links: int) -> None:
-    for count, most, what in ((nodes, MOST_NODES, "nodes"), (links, MOST_LINKS, "links")):
+    for count, most, what in ((nodes, limits.NODES, "nodes"), (links, limits.LINKS, "links")):
         if count > most:
             raise InputError(
                 f"{count:,} {what} are more than a scenario's limit of {most:,}; use fewer {what}"
@@ -99,9 +98,26 @@ def printable(text: str) -> str:
     return " ".join("".join(char if char.isprintable() else " " for char in text).split())
 
 
+def _within_degree(links: list[Edge], hops: dict[str, int], notes: list[str]) -> list[Edge]:
+    """A hub keeps the out-links that lead nearest to the sink, so no node loses its route."""
+    counts: Counter[str] = Counter()
+    surplus = set()
+    for link in sorted(links, key=lambda link: hops[link.head]):
+        counts[link.tail] += 1
+        if counts[link.tail] > limits.OUT_LINKS:
+            surplus.add(link)
+    if surplus:
+        hubs = listing(name for name, count in counts.items() if count > limits.OUT_LINKS)
+        notes.append(
+            f"left out {len(surplus):,} links beyond the limit of {limits.OUT_LINKS} from a node, at {hubs}"
+        )
+    return [link for link in links if link not in surplus]
+
+
 def _unique_names(labels: dict[str, str], notes: list[str]) -> dict[str, str]:
     wanted = {
-        node: (printable(label) or printable(node) or "node")[:LONGEST_NAME] for node, label in labels.items()
+        node: (printable(label) or printable(node) or "node")[: limits.NAME_LENGTH]
+        for node, label in labels.items()
     }
     counts = Counter(wanted.values())
     taken = {name for name, count in counts.items() if count == 1}

@@ -8,6 +8,8 @@ become TOML.
 import json
 import textwrap
 
+from lemcore.errors import InputError
+from lemnet.scenario import limits
 from lemnet.topology.graph import Collection, Edge, printable
 
 _SETTINGS = """\
@@ -51,7 +53,13 @@ def scenario_text(network: Collection) -> str:
         for name in network.nodes
         if name != network.sink
     )
-    return "\n".join(parts)
+    text = "\n".join(parts)
+    if len(text.encode()) > limits.FILE_BYTES:
+        raise InputError(
+            f"{network.source}: the scenario would pass the limit of {limits.FILE_BYTES // 2**20} MiB; "
+            "use shorter names or fewer links"
+        )
+    return text
 
 
 def _comment(text: str) -> str:
