@@ -1,0 +1,110 @@
+"""`lemnet sweep`, `lemnet report` and `lemnet reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lemnet.cli import options as opt
+
+Jobs = Annotated[int | None, typer.Option(metavar="K", help="Runs at a time. [default: one per core]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDR", help="Run on the Dask cluster at ADDR.")]
+Figures = Annotated[
+    list[str] | None,
+    typer.Option("--figures", metavar="KIND", help="Also save each figure as pdf, png or svg. Repeatable."),
+]
+
+
+def sweep(
+    scenario: opt.ScenarioName,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder to fill or resume. [default: a new one in runs/]"),
+    ] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Try each value of a key. Repeatable.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Seeds per point, counted up from --seed.")] = 1,
+    slots: opt.Slots = None,
+    seed: opt.Seed = None,
+    changes: opt.Set = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Annotated[
+        float,
+        typer.Option(metavar="S", min=0.5, max=1e6, help="Seconds to wait for a scheduler or a worker."),
+    ] = 30,
+    as_json: opt.Json = False,
+) -> None:
+    """Run every combination of some keys' values, on all cores.
+
+    \b
+    Example:
+      lemnet sweep paper --vary policy.V=30,100 --vary policy.name=lem,esa --seeds 5 --out grid
+    """
+    from lemnet.results.folder import new_name
+    from lemnet.sweep import plan, run_sweep
+    from lemnet.sweep.execution import Machines
+    from lemnet.sweep.terminal import print_means
+
+    machines = Machines(jobs, scheduler, timeout)
+    with opt.prints_aside():
+        grid = plan(scenario, vary or (), seeds=seeds, slots=slots, seed=seed, set=changes or ())
+        done = run_sweep(grid, out or new_name(f"{grid.name}-sweep"), machines)
+    if as_json:
+        opt.print_json(done.document())
+    else:
+        print_means(done)
+    done.require_complete()
+
+
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="A run, several runs, or a sweep.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page to write. [default: DIR/report.html]")
+    ] = None,
+    figures: Figures = None,
+    within: Annotated[
+        float, typer.Option(metavar="X", help="Prices have converged this near their optimal ranges.")
+    ] = 0.2,
+    as_json: opt.Json = False,
+) -> None:
+    """Draw a run or a sweep, or compare runs, in one HTML file.
+
+    \b
+    Example:
+      lemnet report runs/lem runs/esa --out compared.html --figures pdf
+    """
+    from lemnet.report import write_report
+    from lemnet.report.terminal import print_report
+
+    written = write_report(folders, out, figures or (), within)
+    if as_json:
+        opt.print_json(written)
+    else:
+        print_report(written)
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to fill or resume.")] = Path(
+        "runs/reproduce"
+    ),
+    quick: Annotated[bool, typer.Option("--quick", help="Short runs and few seeds: a rough look.")] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Redo the LEM paper's evaluation, and judge its claims.
+
+    \b
+    Example:
+      lemnet reproduce --quick --out evaluation
+    """
+    from lemnet.reproduce import FULL, QUICK, print_claims, reproduce_paper
+    from lemnet.sweep.execution import Machines
+
+    findings = reproduce_paper(out, QUICK if quick else FULL, Machines(jobs, scheduler))
+    if as_json:
+        opt.print_json(findings)
+    else:
+        print_claims(findings)
