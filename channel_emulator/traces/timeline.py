@@ -189,10 +189,12 @@ def _with_gaps(times: Ticks, values: Floats, step: int, calendar: Calendar | Non
     if len(times) < 2:
         return times, values
     absent = gaps.absent_rows(times, step)
-    if absent.sum() > MOST_ABSENT:
+    # One row from a clock that was never set would otherwise turn into decades of invented readings.
+    most = min(MOST_ABSENT, 100_000 + 100 * len(times))
+    if absent.sum() > most:
         before, after = (time_text(int(time), calendar) for time in times[absent.argmax() :][:2])
         raise InputError(
-            f"its gaps exceed the limit of {MOST_ABSENT:,} steps, the longest from {before} to {after}; "
+            f"its gaps exceed the limit of {most:,} steps, the longest from {before} to {after}; "
             "remove the rows on one side of it"
         )
     return gaps.with_absent_rows(times, values, absent)

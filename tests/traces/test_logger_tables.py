@@ -186,7 +186,7 @@ def test_nothing_is_assumed_or_dropped_in_silence(read, content, options, told):
         ("2024-01-01,1\n", {}, "`step`"),
         ("t (s),a\n0,1 mW\n1,2 W\n", {}, "mixes the units"),
         ("t (s),a\n0,1\n1,5\n2,2\n0,1\n1,1\n", {}, "clock starts again"),
-        ("t (s),a\n0,1\n1,5\n2,2\n3,1\n90000000,1\n", {}, "limit"),
+        ("t (s),a\n0,1\n1,5\n2,2\n3,1\n900000,1\n", {}, "limit"),
         ("t (s),a\n0,1\n1e300,5\n", {}, "`time_unit`"),
     ],
 )
