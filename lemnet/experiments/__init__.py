@@ -1,0 +1,1 @@
+"""What sweeps, reports and `reproduce` share: saved runs, convergence times, charts and tables."""
