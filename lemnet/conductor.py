@@ -1,5 +1,6 @@
 """The emulator's process as a whole: its server, its result folder, and whoever is watching."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -9,9 +10,11 @@ from channel_emulator.hub import Hosting
 from channel_emulator.process import Server
 from lemcore import pulse
 from lemcore.errors import InputError
+from lemcore.mqtt import Broker
 from lemnet.figures import Result
 from lemnet.results.recorder import Recorder, Snapshot
 from lemnet.scenario.scenario import Scenario
+from lemnet.telemetry.publisher import Publisher
 
 log = logging.getLogger("lemnet")
 
@@ -28,6 +31,8 @@ def pace(scenario: Scenario, realtime: bool, speed: float | None) -> float | Non
 class Conductor:
     def __init__(self, scenario: Scenario, hosting: Hosting, mqtt: str | None) -> None:
         self._scenario = scenario
+        self._broker = Broker.parse(mqtt, "--mqtt") if mqtt else None
+        self._publisher: Publisher | None = None
         self._emulator = Emulator(scenario.script())
         self.server = Server(self._emulator, scenario.unit, hosting)
 
@@ -35,8 +40,11 @@ class Conductor:
         """Returns the result, whatever its status. `progress` is called several times a second."""
         status, reason = "failed", "the emulator could not go on"
         self._progress = progress
+        result = None
         try:
             self._recorder = Recorder(self._scenario, self._emulator, folder)
+            if self._broker is not None:
+                self._publisher = Publisher(self._broker, self._scenario)
             log.info("the emulator listens on %s", self.server.hub.address)
             status, error = await self.server.run(self)
             self._recorder.late_slots = self.server.late_slots
@@ -48,7 +56,8 @@ class Conductor:
             status = "failed"
             raise
         finally:
-            await self.server.close(status, reason)
+            farewell = [self._publisher.close(result)] if self._publisher else []
+            await asyncio.gather(self.server.close(status, reason), *farewell)
         return result
 
     def started(self) -> None:
@@ -68,4 +77,7 @@ class Conductor:
             "status": "up" if hub.present(hub.roster.leader) else "down",
             "boots": self.server.exchanges.leader_joins,
         }
-        self._progress(self._recorder.snapshot() | {"leader": leader, "held": held})
+        now = self._recorder.snapshot() | {"leader": leader, "held": held}
+        if self._publisher is not None:
+            self._publisher.show(now)
+        self._progress(now)

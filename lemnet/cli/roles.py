@@ -50,10 +50,13 @@ def emulator(
     from lemcore import transport
     from lemcore.address import Address
     from lemcore.keys import EMULATOR, Keys
+    from lemcore.mqtt import Broker
     from lemnet.cli.runs import on_signals, present
     from lemnet.conductor import Conductor, pace
 
     address = Address.parse(bind, "--bind", binding=True)
+    if mqtt:
+        Broker.parse(mqtt, "--mqtt")  # before a result folder is made
     loaded = opt.load_scenario(scenario, slots, seed, changes)
     own_keys = None if keys is None else Keys.load(keys, EMULATOR)
     hosting = Hosting(address, own_keys, insecure, timeout or 60, pace(loaded, realtime, speed))
@@ -109,6 +112,20 @@ def node(
             metavar="FILE.py:Class", envvar="LEMNET_POLICY", help="This machine's copy of a user's policy."
         ),
     ] = None,
+    harvest_sensor: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPEC", envvar="LEMNET_HARVEST_SENSOR", help="Measure the harvest, as in hwmon:ina219."
+        ),
+    ] = None,
+    battery_sensor: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPEC",
+            envvar="LEMNET_BATTERY_SENSOR",
+            help="Measure the battery, as in power_supply:BAT0.",
+        ),
+    ] = None,
     timeout: opt.Timeout = 300,
     keys: opt.KeyFolder = None,
     stay: Stay = False,
@@ -126,7 +143,13 @@ def node(
     if name.encode(errors="replace").decode() != name:
         raise InputError(f"{name!r} is not valid text; set a UTF-8 locale")
     joining = _joining(connect, keys, node_owner(name), timeout, stay)
-    _serve(serve(name, joining, None if policy is None else catalog.local(policy, Path())))
+    own_policy = None if policy is None else catalog.local(policy, Path())
+    sensors = None
+    if harvest_sensor or battery_sensor:
+        from node_agent.sensors import Sensors
+
+        sensors = Sensors(harvest_sensor, battery_sensor)
+    _serve(serve(name, joining, own_policy, sensors))
 
 
 def keys(

@@ -4,11 +4,14 @@ from typing import Annotated
 
 import typer
 
+from lemnet.cli import options as opt
+
 
 def watch(
     mqtt: Annotated[
         str, typer.Option(metavar="URL", envvar="LEMNET_MQTT", help="The URL that the run publishes to.")
     ],
+    timeout: opt.Timeout = 60,
 ) -> None:
     """Follow a run's telemetry in the terminal, until Ctrl-C.
 
@@ -16,9 +19,7 @@ def watch(
     Example:
       lemnet watch --mqtt mqtt://lab-pc/lemnet
     """
-    import asyncio
-
     from lemcore.mqtt import Broker
-    from lemnet.telemetry.watcher import follow
+    from lemnet.telemetry.watcher import Watcher
 
-    asyncio.run(follow(Broker.parse(mqtt, "--mqtt")))
+    Watcher(Broker.parse(mqtt, "--mqtt"), timeout or 60).follow()

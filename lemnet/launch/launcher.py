@@ -13,6 +13,7 @@ from typing import Any
 
 from lemcore.errors import InputError, listing
 from lemcore.keys import EMULATOR, LEADER, Keys, node_owner
+from lemcore.mqtt import Broker
 from lemcore.transport import raise_file_limit
 from lemnet.figures import Result, RunFailed
 from lemnet.launch.lifeline import Orders
@@ -77,6 +78,8 @@ class Launcher:
         self.timeout = 60.0 + count if options.timeout is None else options.timeout
         if options.out is not None:
             files.check_unused(options.out)
+        if options.mqtt:
+            Broker.parse(options.mqtt, "--mqtt")
         if options.keys is not None:
             for owner in (EMULATOR, LEADER, *map(node_owner, names)):
                 Keys.load(options.keys, owner)
