@@ -43,9 +43,8 @@ def sweep(
       lemnet sweep paper --vary policy.V=30,100 --vary policy.name=lem,esa --seeds 5 --out grid
     """
     from lemnet.results.folder import new_name
-    from lemnet.sweep import plan, run_sweep
-    from lemnet.sweep.execution import Machines
-    from lemnet.sweep.terminal import print_means
+    from lemnet.sweep.execution import Machines, run_sweep
+    from lemnet.sweep.grid import plan
 
     machines = Machines(jobs, scheduler, timeout)
     with opt.prints_aside():
@@ -54,7 +53,9 @@ def sweep(
     if as_json:
         opt.print_json(done.document())
     else:
-        print_means(done)
+        print(f"{done.name}: {done.state()}; means with 95% confidence intervals\n")
+        done.table().print()
+        print(f"\nresults  {done.folder / 'results.csv'}")
     done.require_complete()
 
 

@@ -26,7 +26,7 @@ WITHIN = 0.2
 
 _WHOLE_RATE_POLICIES = ("lem", "esa")
 _MOST_PHASES = 12
-_WORK = 12_000
+_WORK = 24_000
 """Ranges, times the size of the LP in which each is found."""
 
 
