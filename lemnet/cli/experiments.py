@@ -76,14 +76,13 @@ def report(
     Example:
       lemnet report runs/lem runs/esa --out compared.html --figures pdf
     """
-    from lemnet.report import write_report
-    from lemnet.report.terminal import print_report
+    from lemnet.report.writing import write_report
 
     written = write_report(folders, out, figures or (), within)
     if as_json:
-        opt.print_json(written)
+        opt.print_json(written.document())
     else:
-        print_report(written)
+        written.print()
 
 
 def reproduce(
@@ -101,11 +100,12 @@ def reproduce(
     Example:
       lemnet reproduce --quick --out evaluation
     """
-    from lemnet.reproduce import FULL, QUICK, print_claims, reproduce_paper
+    from lemnet.reproduce.evaluation import evaluate
+    from lemnet.reproduce.studies import FULL, QUICK
     from lemnet.sweep.execution import Machines
 
-    findings = reproduce_paper(out, QUICK if quick else FULL, Machines(jobs, scheduler))
+    findings = evaluate(out, QUICK if quick else FULL, Machines(jobs, scheduler))
     if as_json:
-        opt.print_json(findings)
+        opt.print_json(findings.document())
     else:
-        print_claims(findings)
+        findings.print()
