@@ -70,15 +70,16 @@ def panels(rows: int, columns: int, height: float, sharex: bool = False) -> tupl
     return figure, list(figure.subplots(rows, columns, squeeze=False, sharex=sharex).flat)
 
 
-def legend(figure: Figure, columns: int = 5) -> None:
+def legend(figure: Figure) -> None:
     """One for all the panels, below them, with each label once."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= {label: handle for label, handle in zip(labels, handles) if label not in entries}
     if entries:
-        fitting = max(115 // (max(map(len, entries)) + 7), 1)
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(columns, fitting))
+        one_row = sum(len(label) + 8 for label in entries) <= 115
+        fitting = len(entries) if one_row else max(115 // (max(map(len, entries)) + 8), 1)
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=fitting)
 
 
 def colour(number: int) -> str:

@@ -80,5 +80,5 @@ def energy_chart(run: SavedRun) -> Chart:
         axes.set(xlabel="nodes, by the energy spent on transmitting", ylabel="energy", xlim=(0, len(names)))
         axes.set_ylim(bottom=0)
     drawing.legend(figure)
-    caption = "Where each node's initial charge and the harvest on offer went, in the scenario's unit."
-    return Chart("energy", "Energy", caption, figure)
+    caption = "Each node's initial charge and the harvest on offer, in the scenario's unit."
+    return Chart("energy", "Where the energy went", caption, figure)

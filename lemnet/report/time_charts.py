@@ -105,7 +105,7 @@ def prices_chart(subject: Subject) -> Chart:
         axes.set_xlabel("")
     grid[0].set_ylabel("data price")
     grid[count].set_ylabel("energy price")
-    drawing.legend(figure, 6)
+    drawing.legend(figure)
 
     caption = "At V = 1. A dashed line is the optimal price, and a band is a range of optimal prices."
     if count < (every := sum(map(bool, network.out_links))):
