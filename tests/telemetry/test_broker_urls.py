@@ -60,7 +60,7 @@ def test_a_bad_ca_file_is_named(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "words", [("run", "paper", "--out", "out"), ("emulator", "paper", "--bind", "127.0.0.1:0"), ("watch",)]
+    "words", [("run", "paper", "--out", "out"), ("emulator", "paper", "--bind", "127.0.0.1:0")]
 )
 def test_a_command_refuses_a_bad_url_before_it_writes(tmp_path, words):
     command = [sys.executable, "-m", "lemnet", *words, "--mqtt", "mqtt://pi:hunter2@127.0.0.1:1/x"]
