@@ -17,6 +17,7 @@ from itertools import pairwise
 import numpy as np
 
 from channel_emulator.processes import Measured
+from lemcore.errors import RunError
 from lemnet.experiments.saved import SavedRun, open_run
 from lemnet.experiments.series import Floats, Series
 from lemnet.optimum import price_ranges
@@ -88,7 +89,10 @@ def targets_of(run: SavedRun) -> Targets:
     if np.isnan(run.series.prices).all():
         return Targets([], [], ["No prices were recorded, so there is no convergence time."])
     whole_rates = run.summary.policy.get("name") in _WHOLE_RATE_POLICIES
-    return targets(run.scenario, int(run.series.slot[-1]), whole_rates)
+    try:
+        return targets(run.scenario, int(run.series.slot[-1]), whole_rates)
+    except RunError as error:  # the run's other figures are still good
+        return Targets([], [], [f"There are no optimal ranges: {error}."])
 
 
 def targets(scenario: Scenario, slots: int, whole_rates: bool) -> Targets:

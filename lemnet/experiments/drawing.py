@@ -54,6 +54,7 @@ class Chart:
     def saved(self, kind: str) -> bytes:
         file = io.BytesIO()
         self.figure.savefig(file, format=kind, dpi=150, metadata=_UNDATED[kind])
+        self.figure.set_layout_engine("none")  # laying out is half the work, and once is enough
         return file.getvalue()
 
 

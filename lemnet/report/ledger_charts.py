@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from lemnet.experiments import drawing
-from lemnet.experiments.drawing import COLOURS, WIDTH, Chart, colour, short
+from lemnet.experiments.drawing import COLOURS, WIDTH, Chart, short
 from lemnet.experiments.saved import SavedRun
 from lemnet.report.subject import Subject
 
@@ -34,10 +34,10 @@ def delay_chart(subjects: Sequence[Subject]) -> Chart:
             longest = max(longest, int(delays[-1]))
             shares = counts.cumsum() / admitted
             label = short(subject.label, 32) if len(subjects) > 1 else None
-            curves.step([delays[0], *delays], [0, *shares], where="post", color=colour(number), label=label)
+            curves.step([delays[0], *delays], [0, *shares], where="post", color=subject.colour, label=label)
         missing = np.array([getattr(packets, fate) for fate in _FATES])
         rows = np.arange(len(_FATES)) - 0.4 + (number + 0.5) * height
-        drawn = bars.barh(rows, missing / admitted, height, color=colour(number))
+        drawn = bars.barh(rows, missing / admitted, height, color=subject.colour)
         bars.bar_label(drawn, [f"{count:,}" for count in missing], padding=3, size=8)
         most = max(most, missing.max() / admitted)
     curves.set(xscale="log", xlim=(0.9, longest * 1.2), ylim=(0, 1.03), xlabel="delay, in slots")

@@ -1,4 +1,4 @@
-"""The network, with each link as wide as its traffic. Scenarios give no positions, so hop counts place nodes."""
+"""The network, each link as wide as its traffic. Scenarios give no positions, so hop counts place nodes."""
 
 import networkx as nx
 import numpy as np
@@ -18,6 +18,7 @@ _MOST_NODES = 300
 _MOST_LINKS = 3_000
 _MOST_NAMES = 40
 _MOST_RATES = 20
+_ROUNDS = 100
 _SOURCE, _DESTINATION, _RELAY = "#FDE9C4", COLOURS[1], "#FFFFFF"
 
 
@@ -73,12 +74,15 @@ def _layout(nodes: list[int], links: list[tuple[int, int]]) -> dict[int, Floats]
     # Classical scaling gives a start without folds. The jitter parts nodes that have the same neighbours.
     centring = np.eye(len(nodes)) - 1 / len(nodes)
     values, vectors = np.linalg.eigh(-0.5 * centring @ hops**2 @ centring)
-    start = vectors[:, -2:] * np.sqrt(values[-2:].clip(0))
-    start += np.random.default_rng(0).normal(0, 0.05, start.shape)
-    distances = {node: dict(zip(nodes, row)) for node, row in zip(nodes, hops)}
-    layout = nx.kamada_kawai_layout(graph, dist=distances, pos=dict(zip(nodes, start)))
-    points = np.array([layout[node] for node in nodes])
-    points *= hops.sum() / np.linalg.norm(points[:, None] - points, axis=2).sum()
+    points = vectors[:, -2:] * np.sqrt(values[-2:].clip(0))
+    points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+    # Stress majorisation. networkx's layouts would do, but load SciPy's optimiser, which takes a second.
+    weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    for _ in range(_ROUNDS):
+        gaps = points[:, None] - points
+        pulls = weights * (hops / np.hypot(*gaps.T).clip(1e-9) - 1)
+        points += 0.7 * np.einsum("ij,ijk->ik", pulls, gaps) / weights.sum(axis=1, keepdims=True)
+    points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     return dict(zip(nodes, points * np.where(points[0] > 0, (-1, 1), (1, -1))))
 
@@ -100,12 +104,22 @@ def _draw_links(
         shaft = along * max(length - 2 * radius, radius / 2)
         head = width * 1.4 + radius * 0.35
         arrows.append(
-            FancyArrow(*tail, *shaft, width=width, head_width=head, head_length=head, length_includes_head=True)
+            FancyArrow(
+                *tail, *shaft, width=width, head_width=head, head_length=head, length_includes_head=True
+            )
         )
         if rate and np.count_nonzero(list(rates.values())) <= _MOST_RATES:
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
             x, y = tail + shaft * 0.42
-            axes.text(x, y, f"{rate:.2g}" if rate < 1 else f"{rate:,.2f}", ha="center", va="center", size=8, bbox=box)
+            axes.text(
+                x,
+                y,
+                f"{rate:.2g}" if rate < 1 else f"{rate:,.2f}",
+                ha="center",
+                va="center",
+                size=8,
+                bbox=box,
+            )
     shades = ListedColormap(colormaps["Blues"](np.linspace(0.35, 1, 64))).with_extremes(bad="#E1E4E8")
     drawn = PatchCollection(arrows, cmap=shades, linewidth=0)
     drawn.set_array(np.ma.masked_equal(list(rates.values()), 0))

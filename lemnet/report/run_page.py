@@ -60,15 +60,14 @@ def _overview(subjects: Sequence[Subject]) -> Section:
             if key != "name"
         )
         notes.append(
-            f"{label}{len(network.names):,} nodes, {len(network.links):,} links, seed {summary.seed}, "
+            f"{label}{len(network.names):,} nodes, seed {summary.seed}, "
             f"policy {summary.policy.get('name')}" + (f" ({keys})." if keys else ".")
         )
         if summary.status != "completed":
             ending = "was interrupted" if summary.status == "interrupted" else "failed"
             reason = f": {summary.error}" if summary.error else ""
-            warnings.append(
-                f"{label}This run {ending} after {summary.slots:,} of {subject.run.scenario.slots:,} slots{reason}."
-            )
+            slots = f"{summary.slots:,} of {subject.run.scenario.slots:,} slots"
+            warnings.append(f"{label}This run {ending} after {slots}{reason}.")
         packets, bound = summary.packets, summary.utility_bound
         rows.append(
             [
@@ -95,8 +94,9 @@ def _convergence(subjects: Sequence[Subject], within: float, prices: bool) -> Se
         return Section("Convergence", caveats(subjects), charts=charts)
     stride = max(subject.run.series.stride for subject in measured)
     definition = (
-        f"The slots until the prices, at V = 1, first come within {within:g} of their optimal ranges, by Euclidean "
-        "distance. The clock restarts at each event, and “never” means not before the next event or the end. "
+        f"The slots until the prices, at V = 1, first come within {within:g} of their optimal ranges, "
+        "by Euclidean distance. The clock restarts at each event, "
+        "and “never” means not before the next event or the end. "
         + (f"Prices were sampled every {stride:,} slots." if stride > 1 else "")
     )
     charts.append(time_charts.distance_chart(measured, within))
@@ -119,7 +119,13 @@ def _flows(subject: Subject) -> Table:
     summary = subject.run.summary
     slots = max(summary.slots, 1)
     rows = [
-        [flow.source, flow.target, f"{flow.admitted:,}", f"{flow.delivered:,}", number(flow.delivered / slots)]
+        [
+            flow.source,
+            flow.target,
+            f"{flow.admitted:,}",
+            f"{flow.delivered:,}",
+            number(flow.delivered / slots),
+        ]
         for flow in summary.flows
     ]
     return Table(["flow from", "to", "admitted", "delivered", "delivered per slot"], rows, labels=2)

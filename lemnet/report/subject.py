@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lemnet.experiments.convergence import Targets, targets_of
+from lemnet.experiments.drawing import colour
 from lemnet.experiments.saved import SavedRun, open_run
 from lemnet.results.folder import read_delays
 
@@ -13,6 +14,7 @@ from lemnet.results.folder import read_delays
 @dataclass(frozen=True)
 class Subject:
     label: str
+    colour: str
     run: SavedRun
     delays: list[tuple[int, int]]
     targets: Targets
@@ -48,7 +50,16 @@ def open_subjects(folders: Sequence[Path], within: float) -> list[Subject]:
     if len(set(labels)) < len(labels):
         labels = [f"{number}: {folder}" for number, folder in enumerate(folders, 1)]
     subjects = []
-    for label, run in zip(labels, runs):
+    for number, (label, run) in enumerate(zip(labels, runs)):
         targets = targets_of(run)
-        subjects.append(Subject(label, run, read_delays(run.folder), targets, targets.times(run.series, within)))
+        subjects.append(
+            Subject(
+                label,
+                colour(number),
+                run,
+                read_delays(run.folder),
+                targets,
+                targets.times(run.series, within),
+            )
+        )
     return subjects

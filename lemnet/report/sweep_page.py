@@ -55,11 +55,15 @@ def _runs(results: Results) -> Section:
     note = "Each run has a folder within the sweep's, which lemnet report opens too."
     if len(rows) > _MOST_RUNS:
         note += f" These are the first {_MOST_RUNS:,}; results.csv has them all."
-    return Section("Runs", [note], [Table(["point", "folder", "status", "seed"], rows[:_MOST_RUNS], labels=3)])
+    return Section(
+        "Runs", [note], [Table(["point", "folder", "status", "seed"], rows[:_MOST_RUNS], labels=3)]
+    )
 
 
 def _chart(results: Results) -> Chart:
-    titles = _TITLES | {name: name.replace("_", " ") + ", in slots" for name in results.convergence_figures[:2]}
+    titles = _TITLES | {
+        name: name.replace("_", " ") + ", in slots" for name in results.convergence_figures[:2]
+    }
     rows = math.ceil(len(titles) / 2)
     if key := _numeric_key(results):
         lines: dict[str, list[Group]] = {}
@@ -113,7 +117,9 @@ def _against(axes: Axes, name: str, key: str, lines: dict[str, list[Group]]) -> 
         order = x.argsort()
         line = "o-" if number < len(COLOURS) else "s--"
         values, margins = _means(name, groups)[:, order]
-        axes.errorbar(x[order], values, margins, fmt=line, color=colour(number), capsize=2, label=short(label, 44))
+        axes.errorbar(
+            x[order], values, margins, fmt=line, color=colour(number), capsize=2, label=short(label, 44)
+        )
     if name == "utility":
         bounds = {tuple(_means("utility_bound", groups)[0, order]) for groups in lines.values()}
         for bound in bounds:

@@ -25,12 +25,12 @@ _MOST_EVENTS = 60
 def utility_chart(subjects: Sequence[Subject]) -> Chart:
     figure, (axes,) = drawing.panels(1, 1, 3.2)
     alone = len(subjects) == 1
-    for number, subject in enumerate(subjects):
+    for subject in subjects:
         series = subject.run.series
         if alone:
             axes.stairs(*_windows(subject), baseline=None, color=COLOURS[5], label="within each window")
         label = "since the start" if alone else short(subject.label, 32)
-        _line(axes, series, series.utility, colour(number), label)
+        _line(axes, series, series.utility, subject.colour, label)
     for bound in {subject.run.summary.utility_bound for subject in subjects}:
         axes.axhline(bound, color="black", linestyle="--", linewidth=1, label="bound")
     axes.set_ylim(0, axes.get_ylim()[1] * 1.04)
@@ -55,12 +55,12 @@ def levels_chart(subjects: Sequence[Subject]) -> Chart:
     names = subjects[0].run.scenario.network.names
     for axes, title in zip(both, ("battery", "backlog, in packets")):
         axes.set_title(title)
-        for number, subject in enumerate(subjects):
+        for subject in subjects:
             series = subject.run.series
             levels = series.energy if title == "battery" else series.backlog
             if len(subjects) > 1:
                 caption = "Summed over the nodes."
-                _line(axes, series, levels.sum(axis=1), colour(number), short(subject.label, 32))
+                _line(axes, series, levels.sum(axis=1), subject.colour, short(subject.label, 32))
             elif len(names) <= len(COLOURS):
                 caption = "At each node."
                 for node, name in enumerate(names):
@@ -77,15 +77,18 @@ def levels_chart(subjects: Sequence[Subject]) -> Chart:
 def _spread(axes: Axes, series: Series, levels: Floats) -> None:
     rows = _thinned(series)
     least, low, median, high, most = np.percentile(levels[rows], (0, 25, 50, 75, 100), axis=1)
-    for bottom, top, shade, label in ((least, most, "#D6E8F4", "all nodes"), (low, high, "#8FC1E0", "middle half")):
+    for bottom, top, shade, label in (
+        (least, most, "#D6E8F4", "all nodes"),
+        (low, high, "#8FC1E0", "middle half"),
+    ):
         axes.fill_between(series.slot[rows], bottom, top, color=shade, linewidth=0, label=label)
     axes.plot(series.slot[rows], median, color=COLOURS[0], label="median")
 
 
 def prices_chart(subject: Subject) -> Chart:
     network = subject.run.scenario.network
-    senders = [node for node in subject.targets.nodes if network.out_links[node]]
-    senders = senders or [node for node, links in enumerate(network.out_links) if links]
+    every = sorted({link.source for link in network.links if link.destinations})
+    senders = [node for node in every if node in subject.targets.nodes] or every
     count = min(len(senders), _PRICED_NODES)
     nodes = [senders[n * len(senders) // count] for n in range(count)]
     learned = [broadcast.slot for broadcast in subject.run.summary.learning]
@@ -108,8 +111,8 @@ def prices_chart(subject: Subject) -> Chart:
     drawing.legend(figure)
 
     caption = "At V = 1. A dashed line is the optimal price, and a band is a range of optimal prices."
-    if count < (every := sum(map(bool, network.out_links))):
-        caption += f" Shown: {count} of the {every:,} nodes that transmit."
+    if count < len(every):
+        caption += f" Shown: {count} of the {len(every):,} nodes that can send."
     if len(network.destinations) > _PRICED_DESTINATIONS:
         caption += f" Each shows its first {_PRICED_DESTINATIONS} destinations."
     if len(learned) > 16:
@@ -136,12 +139,20 @@ def _prices(axes: Axes, subject: Subject, node: int, columns: dict[int, tuple[st
 
 def distance_chart(subjects: Sequence[Subject], within: float) -> Chart:
     figure, (axes,) = drawing.panels(1, 1, 3)
-    for number, subject in enumerate(subjects):
+    for subject in subjects:
         series = subject.run.series
         distance = subject.targets.distance(series).clip(within / 20)
-        _line(axes, series, distance, colour(number), short(subject.label, 32))
+        _line(axes, series, distance, subject.colour, short(subject.label, 32))
         met = [first + time + 1 for first, time in subject.times.items() if time is not None]
-        axes.plot(met, [within] * len(met), "o", color=colour(number), markersize=7, markeredgecolor="white", zorder=4)
+        axes.plot(
+            met,
+            [within] * len(met),
+            "o",
+            color=subject.colour,
+            markersize=7,
+            markeredgecolor="white",
+            zorder=4,
+        )
     axes.axhline(within, color="black", linestyle="--", linewidth=1, label=f"threshold, {within:g}")
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=10))

@@ -67,7 +67,9 @@ def write_report(
 
 def _check(folders: Sequence[Path], path: Path, kinds: Sequence[str], within: float) -> None:
     if len(folders) > MOST_RUNS:
-        raise InputError(f"{len(folders)} folders; a report compares up to {MOST_RUNS}, so name fewer or sweep")
+        raise InputError(
+            f"{len(folders)} folders; a report compares up to {MOST_RUNS}, so name fewer or sweep"
+        )
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"--out: {path} is not the name of a page; give a file that ends in .html")
     for kind in kinds:
@@ -77,6 +79,8 @@ def _check(folders: Sequence[Path], path: Path, kinds: Sequence[str], within: fl
         raise InputError(f"--within: got {within:g}; give a distance above 0, such as {WITHIN}")
     for sweep in (folder for folder in folders if (folder / MANIFEST).is_file()):
         if len(folders) > 1:
-            raise InputError(f"{sweep}: a sweep has a page to itself; name it alone, or name folders in its runs/")
+            raise InputError(
+                f"{sweep}: a sweep has a page to itself; name it alone, or name folders in its runs/"
+            )
         if within != WITHIN:
             raise InputError(f"--within: a sweep is measured at {WITHIN}; name folders in its runs/ instead")

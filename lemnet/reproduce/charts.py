@@ -35,15 +35,19 @@ def utility_chart(measured: Measurements) -> Chart:
         _logarithmic(axes)
     drawing.legend(figure)
     caption = (
-        f"{measured.size.steady_slots:,} slots, one seed. ESA with LIFO lies on ESA, since the order in a queue "
-        "changes neither. The level lines are policies with no V."
+        f"{measured.size.steady_slots:,} slots, one seed. ESA with LIFO lies on ESA, since the order "
+        "in a queue changes no decision. The level lines are policies with no V."
     )
     return Chart("utility", "Utility and queues against V", caption, figure)
 
 
 def delay_chart(measured: Measurements) -> Chart:
     figure, grid = drawing.panels(1, 3, 3.4)
-    titles = {"delay_mean": "mean delay, in slots", "delay_p99": "99th percentile", "queued": "packets still queued"}
+    titles = {
+        "delay_mean": "mean delay, in slots",
+        "delay_p99": "99th percentile",
+        "queued": "packets still queued",
+    }
     for axes, (name, title) in zip(grid, titles.items()):
         _steady(axes, measured, name, title)
         _logarithmic(axes)
@@ -69,7 +73,9 @@ def convergence_chart(measured: Measurements) -> Chart:
         for label, (_, (first, *_)) in measured.shifted.items():
             if label not in WITHOUT_V:
                 series = first.series
-                battery.plot(series.slot, series.energy[:, node], color=_COLOUR[label], linewidth=1, label=label)
+                battery.plot(
+                    series.slot, series.energy[:, node], color=_COLOUR[label], linewidth=1, label=label
+                )
                 price.plot(series.slot, series.prices[:, node, 0], color=_COLOUR[label], linewidth=1)
         for phase in ranges.phases:
             span, ends = (phase.first, phase.end), (phase.low[node, 0], phase.high[node, 0])
@@ -84,14 +90,19 @@ def convergence_chart(measured: Measurements) -> Chart:
         gaps = np.median([targets.distance(run.series) for run in runs], axis=0).clip(WITHIN / 20)
         distance.plot(runs[0].series.slot, gaps, color=_COLOUR[label], label=label)
     distance.axhline(WITHIN, color=GREY, linestyle="-.", linewidth=1, label=f"threshold, {WITHIN}")
-    distance.set_title(f"distance of all prices from their optimal ranges, median of {measured.size.seeds} seeds")
+    distance.set_title(
+        f"distance of all prices from their optimal ranges, median of {measured.size.seeds} seeds"
+    )
     _logarithmic(distance)
     for axes in figure.axes:
         drawing.slot_axis(axes, run.summary.slots, 6 if axes is distance else 2)
         drawing.mark_events(axes, [studies.SHIFT_SLOT])
         axes.set_xlabel("slot" if axes is distance else "")
     drawing.legend(figure)
-    caption = f"The statistics change at slot {studies.SHIFT_SLOT:,}. The upper rows show the first seed."
+    caption = (
+        f"The statistics change at slot {studies.SHIFT_SLOT:,}, and until then the two LEM lines coincide. "
+        "The upper rows show the first seed."
+    )
     return Chart("convergence", f"Convergence at V = {studies.SHIFT_V}", caption, figure)
 
 

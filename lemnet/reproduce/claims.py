@@ -31,7 +31,13 @@ class Claim:
 
 
 def judge(measured: Measurements) -> list[Claim]:
-    return [*_utility(measured), *_queues(measured), *_delay(measured), *_shift(measured), *_theorems(measured)]
+    return [
+        *_utility(measured),
+        *_queues(measured),
+        *_delay(measured),
+        *_shift(measured),
+        *_theorems(measured),
+    ]
 
 
 def claims_table(claims: list[Claim]) -> Table:
@@ -78,7 +84,9 @@ def _utility(measured: Measurements) -> Iterator[Claim]:
 
     shares = _ratios(lem("utility"), lem("utility_bound"))
     spread = f"{min(shares):.1%} to {max(shares):.1%} of the bound"
-    yield Claim("LEM's utility is near the optimum from V = 30 on", spread, "99% at every V", min(shares) >= 0.99)
+    yield Claim(
+        "LEM's utility is near the optimum from V = 30 on", spread, "99% at every V", min(shares) >= 0.99
+    )
     drops = [*lem("dropped").values()]
     seeds = measured.samples("seeds", LEM, "dropped")
     found = (
@@ -87,7 +95,12 @@ def _utility(measured: Measurements) -> Iterator[Claim]:
     )
     yield Claim("LEM drops nothing from V = 30 on", found, "none in any run", not any(drops + seeds))
     least = min(_ratios(lem("delivered"), lem("admitted")))
-    yield Claim("Over 99.9% of LEM's packets leave the network", f"{least:.2%} at the least", "at every V", least > 0.999)
+    yield Claim(
+        "Over 99.9% of LEM's packets leave the network",
+        f"{least:.2%} at the least",
+        "at every V",
+        least > 0.999,
+    )
 
 
 def _queues(measured: Measurements) -> Iterator[Claim]:
@@ -113,7 +126,12 @@ def _delay(measured: Measurements) -> Iterator[Claim]:
 def _shift(measured: Measurements) -> Iterator[Claim]:
     lem, esa = (measured.median("shift", label, CONVERGENCE) for label in (LEM, ESA))
     both = f"{shown(lem)} against {shown(esa)}"
-    yield Claim(f"At V = {SHIFT_V}, LEM converges much faster than ESA", both, "half the time or less", 2 * lem <= esa < math.inf)
+    yield Claim(
+        f"At V = {SHIFT_V}, LEM converges much faster than ESA",
+        both,
+        "half the time or less",
+        2 * lem <= esa < math.inf,
+    )
     yield near("LEM converges in about 650 slots", (650, lem))
     yield near("ESA converges in about 1,500 slots", (1500, esa))
     once, again, esa = (measured.median("shift", label, RECOVERY) for label in (LEM, LEM_AGAIN, ESA))

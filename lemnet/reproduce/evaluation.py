@@ -82,8 +82,9 @@ def _cautions(size: Size) -> list[str]:
 
 def _side_by_side(size: Size) -> str:
     return (
-        f"The policies side by side, with V = {size.steady_vs[-1]} where they have one. Utility, delay and battery "
-        f"are from {size.steady_slots:,} steady slots, and the rest are medians of {size.seeds} seeds with the change."
+        f"The policies side by side, with V = {size.steady_vs[-1]} where they have one. "
+        f"Utility, delay and battery are from {size.steady_slots:,} steady slots. "
+        f"The rest are medians of {size.seeds} seeds, with the change at slot {studies.SHIFT_SLOT:,}."
     )
 
 
@@ -95,7 +96,9 @@ def _policies(measured: Measurements) -> Table:
             figures = groups[-1].rows[0].outcome.figures
             steady = [number(figures[name]) for name in ("utility", "delay_mean", "delay_p99", "max_energy")]
         if label in studies.SHIFTED:
-            shift = [shown(measured.median("shift", label, name)) for name in (CONVERGENCE, RECOVERY, "dropped")]
+            shift = [
+                shown(measured.median("shift", label, name)) for name in (CONVERGENCE, RECOVERY, "dropped")
+            ]
         rows.append([label, *steady, *shift])
     heads = ["policy", "utility", "mean delay", "p99 delay", "peak battery"]
     return Table([*heads, "slots to converge", "after the change", "dropped"], rows)

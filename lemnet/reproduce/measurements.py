@@ -36,7 +36,9 @@ def exponent(curve: Curve) -> float | None:
     """The k of the power law V^k that fits best, by least squares on the logarithms."""
     if len(curve) < 2 or not all(0 < value < math.inf for value in curve.values()):
         return None
-    return statistics.linear_regression(np.log(list(curve)).tolist(), np.log(list(curve.values())).tolist()).slope
+    return statistics.linear_regression(
+        np.log(list(curve)).tolist(), np.log(list(curve.values())).tolist()
+    ).slope
 
 
 def exponent_of(rate: Callable[[float], float], over: Curve) -> float:
@@ -67,7 +69,9 @@ class Measurements:
     @cached_property
     def scaled_convergence(self) -> dict[str, Curve]:
         """By policy: the slots to come within `DISTANCE`."""
-        targets = targets_of(self._runs(self.groups("scaling", SCALED[0])[-1])[0])  # the longest run's serve all
+        targets = targets_of(
+            self._runs(self.groups("scaling", SCALED[0])[-1])[0]
+        )  # the longest run's serve all
 
         def time(group: Group) -> float:
             times = [targets.times(run.series, DISTANCE / _v(group))[0] for run in self._runs(group)]

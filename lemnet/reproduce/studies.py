@@ -1,9 +1,9 @@
 """The runs of the evaluation, all on the paper's four-node network.
 
-    steady    long runs at each of the paper's values of V, with one seed as there
-    seeds     LEM at the least V over many seeds, since whether it drops packets depends on what it learned
-    shift     the statistics change at slot 5000
-    scaling   V far past the paper's, in runs long enough for ESA to converge
+steady    long runs at each of the paper's values of V, with one seed as there
+seeds     LEM at the least V over many seeds, since whether it drops packets depends on what it learned
+shift     the statistics change at slot 5000
+scaling   V far past the paper's, in runs long enough for ESA to converge
 """
 
 from collections.abc import Iterator
@@ -54,7 +54,7 @@ class Size:
 
 
 FULL = Size("full", 1_000_000, 30, (100, 200, 400, 800, 1600, 3200), 11)
-QUICK = Size("quick", 10_000, 3, (100, 200, 400, 800), 1)
+QUICK = Size("quick", 10_000, 3, (100, 200, 400), 1)
 
 
 def grid(size: Size) -> Grid:

@@ -40,6 +40,8 @@ def connect(scheduler: str, timeout: float) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler: Dask is not installed; pip install 'lemnet[cluster]'") from None
+    # A lost scheduler is reported below, in one line. Dask would log a traceback for it.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(scheduler if secure else address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -50,9 +52,6 @@ def connect(scheduler: str, timeout: float) -> Iterator[Any]:
     try:
         yield client
     finally:
-        logging.getLogger("distributed").setLevel(
-            logging.CRITICAL
-        )  # it logs a traceback if the scheduler is gone
         with contextlib.suppress(OSError):
             client.close(timeout=_CLOSING_SECONDS)
 

@@ -5,6 +5,7 @@ the resolved scenario, the files that it names, the policy's source and lemnet's
 is reused only by the very same experiment, and points that resolve alike share their runs.
 """
 
+import contextlib
 import hashlib
 import inspect
 import itertools
@@ -21,12 +22,12 @@ from lemcore.errors import InputError
 from lemnet.scenario import overrides
 from lemnet.scenario.bundle import Bundle, bundle
 from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import find_policy, keys_model
+from lemnet.scenario.policy_keys import ChosenPolicy, find_policy, keys_model
 from lemnet.scenario.scenario import Scenario, Source, load, read_document
 from lemnet.scenario.table import BadKey
 from lemnet.sweep import vary
 from lemnet.sweep.vary import Cell
-from node_agent.policy import Policy
+from node_agent.policies.catalog import split_file
 
 MOST_POINTS = 2_000
 MOST_RUNS = 100_000
@@ -113,7 +114,7 @@ def plan(
 
 def point(scenario: Scenario, values: Mapping[str, Cell | None], seeds: int) -> Point:
     """A loaded scenario as a point, with `seeds` seeds from its own."""
-    packed, code = bundle(scenario), code_digest(scenario.policy.kind)
+    packed, code = bundle(scenario), code_digest(scenario.policy)
     seedless = re.sub(r"(?m)^seed = .*", "", packed.text, count=1)
     inputs = {name: file_digest(path) for name, path in packed.files.items()}
     digest = _digest([seedless, code, *inputs.values()])
@@ -125,13 +126,14 @@ def describe(values: Mapping[str, Cell | None]) -> str:
     return ", ".join(f"{key}={value!s:.60}" for key, value in values.items() if value is not None)
 
 
-def code_digest(policy: type[Policy]) -> str:
+def code_digest(policy: ChosenPolicy) -> str:
+    """Of the installed code. A policy's own file travels with the scenario, as one of its inputs."""
+    own = policy.kind.__module__ if split_file(policy.name) else None
     sources = []
-    for kind in policy.__mro__:
-        try:
-            sources.append(file_digest(Path(inspect.getfile(kind))))
-        except (TypeError, OSError):  # built in, or not from a file
-            continue
+    for kind in policy.kind.__mro__:
+        if kind.__module__ != own:
+            with contextlib.suppress(TypeError, OSError):  # built in, or not from a file
+                sources.append(file_digest(Path(inspect.getfile(kind))))
     return _digest([_version(), *sources])
 
 

@@ -14,7 +14,7 @@ def perform(scenario: Path, seed: int, code: str, out: Path, progress: Progress)
     """`code` is the digest that the policy had when the sweep was planned."""
     try:
         loaded = load(scenario, seed=seed)
-        if code_digest(loaded.policy.kind) != code:
+        if code_digest(loaded.policy) != code:
             raise RunError(
                 "the worker's lemnet or policy differs from the one that planned the sweep; "
                 "install the same version everywhere, and leave it unchanged during a sweep"

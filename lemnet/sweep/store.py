@@ -91,8 +91,8 @@ class Store:
     def share_inputs(self, run: Run) -> None:
         """Spare the disk a copy of each trace for each run."""
         for name in run.point.bundle.files:
-            if (copy := self.home(run) / name).exists():
-                _link(self.scenario(run.point).parent / name, copy)
+            with contextlib.suppress(OSError):  # then the run keeps its own
+                _link(self.scenario(run.point).parent / name, self.home(run) / name)
 
     @contextlib.contextmanager
     def holding(self, grid: Grid) -> Iterator[None]:
