@@ -18,7 +18,7 @@ from lemcore.keys import PUBLIC_FILE, Keys, node_owner
 from lemcore.messages import Beat, Bye, Failure, Hello, Refused, Stop, Welcome
 from lemcore.network import Network
 from lemcore.throttle import Throttle, printable
-from lemcore.transport import Listener, check_exposure
+from lemcore.transport import Listener, check_exposure, is_identity
 
 _FAREWELL_SECONDS = 5.0
 
@@ -128,6 +128,8 @@ class Hub:
 
     def _from_stranger(self, peer: bytes, message: Any) -> None:
         if self._stopping or isinstance(message, Bye):
+            return
+        if not is_identity(peer) and not isinstance(message, wire.Malformed):
             return
         host = self._listener.sender_host()
         try:

@@ -41,14 +41,17 @@ def learn(network: Network, slot: int, estimates: Sequence[Estimate]) -> Learned
         keep_powers=wants_plan,
         tolerance=tolerance,
     ).solve()
+    worth = _worth(network, solution)
     prices: list[Prices | None] = [None] * len(network.names)
     for node, estimate in by_node.items():
         prices[node] = Prices(
             slot,
             solution.data_prices[node].tolist(),
             float(solution.energy_prices[node]),
+            worth,
+            [solution.rates[flow] for flow in network.own_flows[node]],
             solution.traffic[network.out_links[node]].tolist(),
-            _plan(network, solution, estimate) if wants_plan else None,
+            _plan(solution, estimate) if wants_plan else None,
         )
     return Learned(slot, prices)
 
@@ -78,12 +81,19 @@ def _joint(network: Network, by_node: dict[int, Estimate]) -> tuple[Channels, bo
     return Channels(range(len(network.links)), np.array(list(seen)), probs), thinned
 
 
-def _plan(network: Network, solution: Solution, estimate: Estimate) -> Plan:
+def _worth(network: Network, solution: Solution) -> list[float]:
+    """U' averaged over each destination's packets; or over its flows, if the optimum sends none."""
+    values, packets = np.zeros((2, len(network.destinations)))
+    for flow, rate in zip(network.flows, solution.rates):
+        values[flow.destination] += (rate + 1e-6) * flow.utility.slope(rate)
+        packets[flow.destination] += rate + 1e-6
+    worth: list[float] = (values / packets).tolist()
+    return worth
+
+
+def _plan(solution: Solution, estimate: Estimate) -> Plan:
     mixture = solution.mixtures.get(estimate.node, [])
-    return Plan(
-        [solution.rates[flow] for flow in network.own_flows[estimate.node]],
-        [
-            (state, [(share, powers[row].tolist()) for share, powers in mixture if powers[row].any()])
-            for row, state in enumerate(estimate.states)
-        ],
-    )
+    return [
+        (state, [(share, powers[row].tolist()) for share, powers in mixture if powers[row].any()])
+        for row, state in enumerate(estimate.states)
+    ]

@@ -24,7 +24,7 @@ from lemcore.throttle import printable
 from lemcore.transport import Dialer
 
 REDIAL_SECONDS = 2.0
-_HELLO_SECONDS = 0.25
+_HELLO_SECONDS = 0.5
 _REMINDER_SECONDS = 10.0
 _RETRY_SECONDS = 3.0
 

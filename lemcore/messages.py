@@ -70,14 +70,8 @@ class Reply:
     prices: tuple[list[float], float] | None
 
 
-@dataclass(slots=True)
-class Plan:
-    """A node's share of a primal solution."""
-
-    rates: list[float]
-    """By the node's flows."""
-    powers: list[tuple[tuple[float, ...], list[tuple[float, list[float]]]]]
-    """For each channel state seen: (probability, power by out-link). The remainder stays silent."""
+Plan = list[tuple[tuple[float, ...], list[tuple[float, list[float]]]]]
+"""For each channel state that a node has seen: (probability, power by out-link). The rest is silence."""
 
 
 @dataclass(slots=True)
@@ -87,6 +81,10 @@ class Prices:
     slot: int
     data: list[float]
     energy: float
+    worth: list[float]
+    """By destination: the mean U' of the flows to it, at the optimum."""
+    rates: list[float]
+    """The optimal rates of the node's flows."""
     traffic: list[list[float]]
     """Packets per slot that the optimum sends, by out-link and destination."""
     plan: Plan | None

@@ -63,6 +63,15 @@ def check_exposure(address: Address, encrypted: bool, insecure: bool) -> None:
         )
 
 
+def new_identity() -> bytes:
+    return b"L" + os.urandom(15)
+
+
+def is_identity(peer: bytes) -> bool:
+    """False for a connection that a redial replaced: ZeroMQ renames it, and still delivers its backlog."""
+    return peer.startswith(b"L")
+
+
 def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int) -> zmq.Socket[bytes]:
     socket = context.socket(kind)
     socket.linger = 300
@@ -129,7 +138,7 @@ class Dialer:
         self.heard = self.dialled = time.monotonic()
         self._keys, self._server = keys, server
         self._receive, self._on_error = receive, on_error
-        self._identity = b"L" + os.urandom(15)
+        self._identity = new_identity()
         self._ipv6 = ":" in address.host
         self._answered = False
         self._throttle = Throttle()

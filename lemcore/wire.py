@@ -149,7 +149,7 @@ def _reader(hint: Any) -> _Reader:
         return _row([_reader(part) for part in parts], lambda *fields: fields)
     if origin is dict:
         return _table(_reader(parts[0]), _reader(parts[1]))
-    if origin is types.UnionType:
+    if origin in (types.UnionType, typing.Union):
         return _either(
             [_reader(part) for part in parts if part is not types.NoneType], types.NoneType in parts
         )

@@ -16,8 +16,8 @@ from lemnet.figures import Figures
 from lemnet.scenario.overrides import Changes
 from lemnet.scenario.scenario import Scenario, Source, load
 
-_LOCAL_STATES = 2**14
-_LOCAL_STATES_IN_ALL = 2**21
+_LOCAL_STATES_IN_ALL = 2**16
+"""Shared among the nodes with more than a few out-links."""
 _JOINT_STATES = 2**10
 _JOINT_SAMPLE = 2**7
 _HINDSIGHT_BLOCKS = 6_000
@@ -134,7 +134,8 @@ def _channels(scenario: Scenario, span: Span, periods: int) -> tuple[list[Channe
         groups, most, sample = [list(range(len(network.links)))], _JOINT_STATES, _JOINT_SAMPLE
     else:
         groups = [links for links in network.out_links if links]
-        most = min(max(_LOCAL_STATES_IN_ALL // (len(groups) * periods), 256), _LOCAL_STATES)
+        wide = max(sum(len(links) > 4 for links in groups), 1)
+        most = max(_LOCAL_STATES_IN_ALL // (wide * periods), 256 if periods > 1 else 1024)
         sample = min(most, 4096)
     parts = [channel_states(scenario.world, network, links, span, most, sample) for links in groups]
     method = "sampled" if any(part.sampled for part in parts) else "exact"

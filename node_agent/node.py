@@ -31,7 +31,7 @@ class Node:
         self.spec = spec = boot.node
         self.battery = Battery(spec.hardware, boot.ledger)
         self.queues: list[list[int]] = [[] for _ in spec.destinations]
-        self._view = View(boot.slot, 0.0, 0.0, 0.0, [0] * len(self.queues), (), (), None)
+        self._view = View(boot.slot, 0.0, 0.0, 0.0, [0] * len(self.queues), (), (), None, self._age)
         self._rates = [Rates(link.levels) for link in spec.links]
         self._max_power = spec.hardware.max_power + ROUNDING
         self._flows = [(flow.number, flow.destination) for flow in spec.flows]
@@ -154,6 +154,10 @@ class Node:
                 view.backlog[destination] = len(queue)
             self._sent.append((link, power, destination, packets))
         return total
+
+    def _age(self, destination: int) -> int:
+        queue = self.queues[destination]
+        return self._view.slot - queue[0] // self.spec.flow_count if queue else 0
 
     def _take_back(self) -> None:
         for _, _, destination, packets in reversed(self._sent):

@@ -4,7 +4,7 @@ A policy sees a `View` and returns a decision. It cannot break the physics: the 
 admitted, powered and sent, and drops the packets of a slot that the battery cannot pay for.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,6 +36,8 @@ class View:
     """By out-link."""
     granted: Sequence[tuple[int, float]] | None
     """After a bid: the (out-link, power) pairs that the leader chose."""
+    age: Callable[[int], int]
+    """For a destination: slots since the packet that has been here longest was admitted, or 0."""
 
 
 class SettingError(ValueError):

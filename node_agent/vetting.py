@@ -28,7 +28,7 @@ def slot(message: Slot, node: NodeSpec, notes: int) -> str | None:
 
 
 def prices(message: Prices, node: NodeSpec) -> str | None:
-    rows = [message.data, *message.traffic]
+    rows = [message.data, message.worth, *message.traffic]
     if len(message.traffic) != len(node.links) or any(len(row) != len(node.destinations) for row in rows):
         return "prices of the wrong size"
     if message.energy > 0 or any(value < 0 for row in rows for value in row):
@@ -36,10 +36,10 @@ def prices(message: Prices, node: NodeSpec) -> str | None:
     for link, row in zip(node.links, message.traffic):
         if any(amount and d not in link.destinations for d, amount in enumerate(row)):
             return "prices with traffic that a link cannot carry"
-    if (plan := message.plan) is not None:
-        if len(plan.rates) != len(node.flows) or any(rate < 0 for rate in plan.rates):
-            return "a plan with impossible rates"
-        for powers in (powers for _, choices in plan.powers for _, powers in choices):
+    if len(message.rates) != len(node.flows) or any(rate < 0 for rate in message.rates):
+        return "prices with impossible rates"
+    for _, choices in message.plan or ():
+        for _, powers in choices:
             if len(powers) != len(node.links) or any(
                 p and p not in k.levels for p, k in zip(powers, node.links)
             ):

@@ -23,6 +23,14 @@ def _seconds(value: float | None) -> float | None:
     return value
 
 
+def _broker(url: str | None) -> str | None:
+    if url:
+        from lemcore.mqtt import Broker
+
+        Broker.parse(url, "--mqtt")
+    return url
+
+
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")
 ]
@@ -51,7 +59,10 @@ KeyFolder = Annotated[
 Mqtt = Annotated[
     str | None,
     typer.Option(
-        metavar="URL", envvar="LEMNET_MQTT", help="Publish telemetry to mqtt[s]://host:port/prefix."
+        metavar="URL",
+        envvar="LEMNET_MQTT",
+        callback=_broker,
+        help="Publish telemetry to mqtt[s]://host:port/prefix.",
     ),
 ]
 

@@ -50,13 +50,10 @@ def emulator(
     from lemcore import transport
     from lemcore.address import Address
     from lemcore.keys import EMULATOR, Keys
-    from lemcore.mqtt import Broker
     from lemnet.cli.runs import on_signals, present
     from lemnet.conductor import Conductor, pace
 
     address = Address.parse(bind, "--bind", binding=True)
-    if mqtt:
-        Broker.parse(mqtt, "--mqtt")  # before a result folder is made
     loaded = opt.load_scenario(scenario, slots, seed, changes)
     own_keys = None if keys is None else Keys.load(keys, EMULATOR)
     hosting = Hosting(address, own_keys, insecure, timeout or 60, pace(loaded, realtime, speed))

@@ -87,6 +87,12 @@ class Testbed:
         """The number of slots finished."""
         return int(self._launcher.snapshot["slot"])
 
+    @property
+    def broadcast(self) -> Figures | None:
+        """The prices in force, and the slot that they date from."""
+        latest = self._launcher.snapshot["broadcast"]
+        return None if latest is None else Figures(latest)
+
     def node(self, name: str) -> NodeState:
         nodes = self._launcher.snapshot["nodes"]
         if name not in nodes:
@@ -106,7 +112,7 @@ class Testbed:
         await self._until(lambda now: now["slot"] >= slot and self._still(now), f"slot {slot}", timeout)
 
     async def wait_for_broadcast(self, timeout: float = _WAIT_SECONDS) -> Figures:
-        """Until the leader's next broadcast. Returns the prices in force, and the slot they date from."""
+        """Until the leader's next broadcast, whether or not it changes the prices."""
         rounds = self._launcher.snapshot["rounds"] + 1
         self._launcher.command(hold={"rounds": rounds})
         await self._until(lambda now: now["rounds"] >= rounds and self._still(now), "a broadcast", timeout)

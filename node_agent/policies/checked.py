@@ -109,4 +109,5 @@ def _copy(view: View) -> View:
         view.channels,
         neighbours,
         None if view.granted is None else list(view.granted),
+        view.age,
     )

@@ -40,8 +40,8 @@ class Stats(Policy):
     def learn(self, prices: Prices) -> None:
         if prices.plan is not None:
             self._prices = prices
-            self._rates = prices.plan.rates
-            self._powers = dict(prices.plan.powers)
+            self._rates = prices.rates
+            self._powers = dict(prices.plan)
             self._shares = [list(accumulate(traffic)) for traffic in prices.traffic]
 
     def decide(self, view: View) -> Decision:

@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from commands import Commands
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def commands(tmp_path):
+    """Runs `lemnet` in a scratch folder, and ends whatever is still running after the test."""
+    started = Commands(tmp_path)
+    yield started
+    started.close()
