@@ -3,11 +3,13 @@
 import csv
 import io
 import math
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
+_UNLIMITED = 10_000
 
 
 @dataclass(frozen=True)
@@ -19,17 +21,33 @@ class Table:
     labels: int = 1
 
     def print(self, ruled: bool = False) -> None:
-        """A `ruled` table holds sentences, which wrap even when no terminal sets the width."""
+        """A `ruled` table holds sentences, which wrap. Any other is shown in parts if it is too wide."""
         from rich import box, table
         from rich.console import Console
         from rich.text import Text
 
-        shown = table.Table(box=box.HORIZONTALS if ruled else None, show_lines=ruled, show_edge=False)
-        for column, head in enumerate(self.heads):
-            shown.add_column(Text(head), justify="left" if column < self.labels else "right", overflow="fold")
-        for row in self.rows:
-            shown.add_row(*map(Text, row))
-        Console(width=None if sys.stdout.isatty() else 140 if ruled else 1000).print(shown)
+        width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 140 if ruled else _UNLIMITED
+        for place, columns in enumerate(self._parts(width)):
+            shown = table.Table(box=box.HORIZONTALS if ruled else None, show_lines=ruled, show_edge=False)
+            for column in columns:
+                shown.add_column(
+                    Text(self.heads[column]), justify="left" if column < self.labels else "right"
+                )
+            for row in self.rows:
+                shown.add_row(*(Text(row[column]) for column in columns))
+            if place:
+                print()
+            Console(width=width if ruled else _UNLIMITED).print(shown)
+
+    def _parts(self, width: int) -> list[list[int]]:
+        """Groups of columns that fit the width, each beginning with the labels."""
+        widths = [max(map(len, column)) + 2 for column in zip(self.heads, *self.rows)]
+        parts = [list(range(self.labels))]
+        for column in range(self.labels, len(widths)):
+            if len(parts[-1]) > self.labels and sum(widths[c] for c in (*parts[-1], column)) > width:
+                parts.append(list(range(self.labels)))
+            parts[-1].append(column)
+        return parts
 
     def markdown(self) -> str:
         rows = [self.heads, ["---"] * len(self.heads), *self.rows]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, FancyArrow
+from matplotlib.patches import Circle, Polygon
 
 from lemcore.network import Network
 from lemnet.experiments.drawing import COLOURS, WIDTH, Chart, short
@@ -19,6 +19,7 @@ _MOST_LINKS = 3_000
 _MOST_NAMES = 40
 _MOST_RATES = 20
 _ROUNDS = 100
+_BACKING = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 _SOURCE, _DESTINATION, _RELAY = "#FDE9C4", COLOURS[1], "#FFFFFF"
 
 
@@ -34,9 +35,10 @@ def network_chart(run: SavedRun) -> Chart:
     figure.set_layout_engine("constrained")
     axes = figure.add_subplot(aspect="equal")
     axes.set_axis_off()
-    radius = 0.11 if len(nodes) <= 12 else 0.16
+    radius = 0.11 if len(nodes) <= _MOST_NAMES else 0.16
     arrows = _draw_links(axes, network, {link: rates[link] for link in links}, places, radius)
     figure.colorbar(arrows, ax=axes, shrink=0.6, label="packets per slot")
+    axes.set_anchor("C")
     _draw_nodes(axes, network, places, radius)
     axes.set_xlim(points[:, 0].min() - 0.5, points[:, 0].max() + 0.5)
     axes.set_ylim(points[:, 1].min() - 0.3, points[:, 1].max() + 0.3)
@@ -92,40 +94,50 @@ def _draw_links(
 ) -> PatchCollection:
     top = max(rates.values(), default=0) or 1
     pairs = {(link.source, link.target) for link in network.links}
+    labelled = np.count_nonzero(list(rates.values())) <= _MOST_RATES
     arrows = []
     for number, rate in rates.items():
-        link = network.links[number]
-        start, step = places[link.source], places[link.target] - places[link.source]
-        length = max(float(np.linalg.norm(step)), 1e-9)
-        along = step / length
-        right = np.array([along[1], -along[0]])
+        ends = network.links[number].source, network.links[number].target
+        others = [place for node, place in places.items() if node not in ends] if labelled else []
+        bow = radius * 0.5 * (ends[::-1] in pairs)
+        course = _course(places[ends[0]], places[ends[1]], bow, others, radius)
         width = radius * (0.06 + 0.5 * rate / top * (1 if len(places) <= _MOST_NAMES else 2))
-        tail = start + along * radius + right * radius * 0.35 * ((link.target, link.source) in pairs)
-        shaft = along * max(length - 2 * radius, radius / 2)
-        head = width * 1.4 + radius * 0.35
-        arrows.append(
-            FancyArrow(
-                *tail, *shaft, width=width, head_width=head, head_length=head, length_includes_head=True
-            )
-        )
-        if rate and np.count_nonzero(list(rates.values())) <= _MOST_RATES:
-            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
-            x, y = tail + shaft * 0.42
-            axes.text(
-                x,
-                y,
-                f"{rate:.2g}" if rate < 1 else f"{rate:,.2f}",
-                ha="center",
-                va="center",
-                size=8,
-                bbox=box,
-            )
+        arrows.append(_arrow(course, width, width * 1.4 + radius * 0.35))
+        if rate and labelled:
+            x, y = course[len(course) * 2 // 5]
+            text = f"{rate:.2g}" if rate < 1 else f"{rate:,.2f}"
+            axes.text(x, y, text, ha="center", va="center", size=8, bbox=_BACKING)
     shades = ListedColormap(colormaps["Blues"](np.linspace(0.35, 1, 64))).with_extremes(bad="#E1E4E8")
     drawn = PatchCollection(arrows, cmap=shades, linewidth=0)
     drawn.set_array(np.ma.masked_equal(list(rates.values()), 0))
     drawn.set_clim(0, top)
     axes.add_collection(drawn)
     return drawn
+
+
+def _course(start: Floats, end: Floats, bow: float, others: list[Floats], radius: float) -> Floats:
+    """Points from rim to rim. The line bows to its right, and further either way if a node is in its path."""
+    step = end - start
+    length = max(float(np.linalg.norm(step)), 1e-9)
+    rim = min(radius / length, 0.3)
+    shares = np.linspace(rim, 1 - rim, 13)[:, None]
+    swerve = 4 * shares * (1 - shares) * np.array([step[1], -step[0]]) / length
+    courses = [start + shares * step + swerve * (bow + radius * more) for more in (0, 1.2, -1.2, 2.5, -2.5)]
+    for course in courses:
+        if all(np.linalg.norm(course - place, axis=1).min() > 1.6 * radius for place in others):
+            return np.asarray(course)
+    return np.asarray(courses[0])
+
+
+def _arrow(course: Floats, width: float, head: float) -> Polygon:
+    tip = course[-1]
+    shaft = course[np.linalg.norm(course - tip, axis=1) > head]
+    back = (shaft[-1] if len(shaft) else course[0]) - tip
+    back /= max(float(np.linalg.norm(back)), 1e-9)
+    neck, side = tip + back * head, np.array([back[1], -back[0]]) / 2
+    edge = np.vstack([shaft, neck])
+    barbs = [neck + side * head, tip, neck - side * head]
+    return Polygon(np.vstack([edge + side * width, barbs, edge[::-1] - side * width]))
 
 
 def _draw_nodes(axes: Axes, network: Network, places: dict[int, Floats], radius: float) -> None:
@@ -136,12 +148,10 @@ def _draw_nodes(axes: Axes, network: Network, places: dict[int, Floats], radius:
     circles = [Circle((x, y), radius) for x, y in places.values()]
     axes.add_collection(PatchCollection(circles, facecolors=fills, edgecolors="#374151", linewidths=0.6))
     named = places if len(places) <= _MOST_NAMES else [n for n in network.destinations if n in places][:12]
-    inside = len(places) <= 12 and all(len(network.names[node]) <= 2 for node in named)
     for node in named:
         x, y = places[node]
         name = short(network.names[node])
-        if inside:
+        if len(places) <= 12 and len(name) <= 2:
             axes.text(x, y, name, ha="center", va="center_baseline", weight="bold")
         else:
-            box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
-            axes.text(x, y + radius * 1.2, name, ha="center", va="bottom", size=8.5, bbox=box)
+            axes.text(x, y + radius * 1.2, name, ha="center", va="bottom", size=8.5, bbox=_BACKING)

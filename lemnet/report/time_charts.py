@@ -18,7 +18,7 @@ from lemnet.report.subject import Subject
 _POINTS = 1_000
 _WINDOWS = 40
 _PRICED_NODES = 4
-_PRICED_DESTINATIONS = 3
+_PRICED_DESTINATIONS = 4
 _MOST_EVENTS = 60
 
 
@@ -92,11 +92,15 @@ def prices_chart(subject: Subject) -> Chart:
     count = min(len(senders), _PRICED_NODES)
     nodes = [senders[n * len(senders) // count] for n in range(count)]
     learned = [broadcast.slot for broadcast in subject.run.summary.learning]
+    dearest = np.argsort(-np.nansum(subject.run.series.prices[:, nodes, 1:], axis=(0, 1)), kind="stable")
+    lines = {
+        d: (colour(rank), f"to {short(network.destination_names[d])}")
+        for rank, d in enumerate(dearest[:_PRICED_DESTINATIONS].tolist())
+    }
     figure, grid = drawing.panels(2, count, 4.8, sharex=True)
     for node, above, below in zip(nodes, grid, grid[count:]):
-        reached = sorted({d for link in network.out_links[node] for d in network.links[link].destinations})
-        columns = {d + 1: (colour(d % 6), f"to {short(network.destination_names[d])}") for d in reached}
-        _prices(above, subject, node, dict(list(columns.items())[:_PRICED_DESTINATIONS]))
+        reached = {d for link in network.out_links[node] for d in network.links[link].destinations}
+        _prices(above, subject, node, {d + 1: line for d, line in lines.items() if d in reached})
         _prices(below, subject, node, {0: (COLOURS[7], "energy")})
         above.set_title(f"node {short(network.names[node])}")
     for axes in grid:
@@ -114,7 +118,7 @@ def prices_chart(subject: Subject) -> Chart:
     if count < len(every):
         caption += f" Shown: {count} of the {len(every):,} nodes that can send."
     if len(network.destinations) > _PRICED_DESTINATIONS:
-        caption += f" Each shows its first {_PRICED_DESTINATIONS} destinations."
+        caption += f" Data prices are to the {_PRICED_DESTINATIONS} dearest destinations."
     if len(learned) > 16:
         caption += " Of many learning steps, a run keeps only the latest."
     return Chart("prices", "Prices", caption, figure)

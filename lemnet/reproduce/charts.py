@@ -123,7 +123,7 @@ def scaling_chart(measured: Measurements) -> Chart:
         drawing.plain_numbers(axes.xaxis, measured.size.scaling_vs)
         _logarithmic(axes)
         axes.legend(fontsize=8.5, loc="upper left")
-    caption = f"Medians of {measured.size.scaling_seeds} seeds. The legends give the fitted power laws."
+    caption = f"Medians over seeds ({measured.size.scaling_seeds}). The legends give the fitted power laws."
     return Chart("scaling", "Growth with V", caption, figure)
 
 

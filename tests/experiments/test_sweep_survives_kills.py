@@ -150,3 +150,18 @@ def test_an_unreachable_scheduler_is_named(sweep, tmp_path):
         _, errors = finish(sweep("out", "--scheduler", address, "--timeout", 1), 1)
     assert f"no Dask scheduler answered at {address}" in errors
     assert not (tmp_path / "out").exists()
+
+
+def test_ctrl_c_frees_the_cluster_for_the_next_sweep(sweep, gate, dask, scheduler, tmp_path):
+    _, address = scheduler
+    dask("worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "elsewhere")
+    keys = ("slots=1e10", "nodes.a.harvest=1", "policy.rate=2", f"policy.gate={gate}")
+    days = [f"--set={key}" for key in keys]
+    endless = start(
+        "sweep", write_lab(tmp_path / "lab"), *days, "--out", tmp_path / "endless", "--scheduler", address
+    )
+    wait_for(lambda: held(tmp_path), "a run at the gate")
+    endless.send_signal(signal.SIGINT)
+    finish(endless, 130)
+    gate.unlink()
+    assert json.loads(finish(sweep("next", "--scheduler", address))[0])["completed"] == 4
