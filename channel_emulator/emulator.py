@@ -18,8 +18,9 @@ from channel_emulator.books import Books
 from channel_emulator.station import Hop, Station
 from channel_emulator.world import World
 from lemcore.interference import Air
-from lemcore.messages import NEVER, Boot, Learned, Ready, Reply, Slot
+from lemcore.messages import Boot, Learned, Ready, Reply, Slot
 from lemcore.network import Extremes, Network, Setting
+from lemcore.record import NEVER
 
 _MISSES_UNTIL_UNREACHABLE = 3
 _PRICES_KEPT = 50_000

@@ -7,8 +7,10 @@ import asyncio
 import contextlib
 import logging
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
+
+from msgspec.structs import replace
 
 from channel_emulator.roster import Roster, Seat
 from lemcore import wire

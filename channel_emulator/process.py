@@ -16,7 +16,8 @@ from channel_emulator.exchanges import Exchange, Exchanges
 from channel_emulator.hub import Hosting
 from lemcore import pulse
 from lemcore.errors import RunError, listing
-from lemcore.messages import NEVER, Boot, Learn, Ready, Reply, Round
+from lemcore.messages import Boot, Learn, Ready, Reply, Round
+from lemcore.record import NEVER
 
 _TICK = 0.05
 _REMINDER_SECONDS = 5.0
@@ -162,13 +163,11 @@ class Server:
         emulator = self._emulator
         slots = zip(emulator.stations, emulator.open_slot())
         requests = {node: slot for node, (station, slot) in enumerate(slots) if station.up}
-        call = (
-            Round(emulator.slot, False, emulator.absent(), patience)
-            if emulator.network.interference
-            else None
-        )
-        if call is not None and patience is None:  # in lock-step, whoever is asked is waited for
-            call.absent = [node for node in call.absent if node not in requests]
+        call = None
+        if emulator.network.interference:
+            # In lock-step, whoever is asked is waited for.
+            absent = [node for node in emulator.absent() if patience is not None or node not in requests]
+            call = Round(emulator.slot, False, absent, patience)
         return self.exchanges.begin(requests, Reply, call)
 
     def _close_slot(self, exchange: Exchange) -> None:

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from lemcore.messages import NEVER, Advert, Ledger, Prices, Slot
+from lemcore.messages import Advert, Ledger, Prices, Slot
 from lemcore.network import Link, NodeSpec
+from lemcore.record import NEVER
 
 
 class Station:

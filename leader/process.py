@@ -78,7 +78,10 @@ class LeaderRole:
         self._loop = asyncio.get_running_loop()
         self._scheduler = Scheduler(self._network) if self._network.interference else None
         nodes = len(self._network.names)
-        self._desks = {Estimate: _Desk(nodes, self._learn), Bid: _Desk(nodes, self._schedule)}
+        self._desks: dict[type, _Desk] = {
+            Estimate: _Desk(nodes, self._learn),
+            Bid: _Desk(nodes, self._schedule),
+        }
         self._peers: dict[int, bytes] = {}
         self._solving = 0
         self._closed = False

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leader.scheduler import Scheduler, Terms
-from lemcore.messages import NEVER
 from lemcore.network import ROUNDING, Network
+from lemcore.record import NEVER
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]

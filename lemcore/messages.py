@@ -9,92 +9,86 @@ The emulator asks and the others answer:
 
 Under interference a node also consults the leader between Slot and Reply: Bid -> leader -> Grant.
 
-A packet is one integer: its admission slot times the number of flows, plus its flow. The classes are not
-frozen, since that would double the cost of a slot; a receiver never changes one.
+A packet is one integer: its admission slot times the number of flows, plus its flow. Only Slot and Advert
+can change, because the emulator refills them for every slot.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from lemcore.network import Network, NodeSpec, Setting
+from lemcore.record import Number, Record, Whole
 
-Ledger = tuple[float, float, float, float, float, float, float]
+Ledger = tuple[Number, Number, Number, Number, Number, Number, Number]
 """A battery's level, and its totals in the order of LEDGER_TOTALS."""
 LEDGER_TOTALS = ("offered", "spent", "idle", "leaked", "wasted", "correction")
 
-Transmission = tuple[int, float, int, list[int]]
+Transmission = tuple[Whole, Number, Whole, list[Whole]]
 """The node's out-link, the power, the destination (NO_DESTINATION for idle fill) and the packets."""
 NO_DESTINATION = -1
 
 LARGEST_NOTE = 1e30
 
-NEVER = 2**62
-"""A slot that no run reaches."""
 
-
-@dataclass(slots=True)
-class Advert:
+class Advert(Struct, array_like=True, forbid_unknown_fields=True):
     """What a node shows its neighbours: its backlog by destination, and its policy's own numbers."""
 
-    backlog: list[int]
-    notes: Sequence[float]
+    backlog: list[Whole]
+    notes: Sequence[Number]
 
 
-@dataclass(slots=True)
-class Slot:
+class Slot(Struct, array_like=True, forbid_unknown_fields=True):
     """What a node sees at the start of a slot. `channels` and `neighbours` follow its out-links."""
 
-    slot: int
-    accepted: int
+    slot: Whole
+    accepted: Whole
     """The last slot whose reply counted. A node takes back any later one."""
-    harvest: float
-    channels: tuple[float, ...]
-    arrivals: list[tuple[int, list[int]]]
+    harvest: Number
+    channels: tuple[Number, ...]
+    arrivals: list[tuple[Whole, list[Whole]]]
     """(destination, packets) for all that has come since the accepted slot."""
     neighbours: list[Advert]
     sampled: bool
     """The time series records this slot, so the reply should carry prices."""
 
 
-@dataclass(slots=True)
-class Reply:
+class Reply(Record, frozen=True):
     """What a node did in a slot."""
 
-    admitted: Sequence[int]
+    admitted: Sequence[Whole]
     transmissions: list[Transmission]
     outage: bool
     """The battery could not pay, so the transmissions' packets were dropped."""
     ledger: Ledger
-    notes: Sequence[float]
-    next_report: int
-    prices: tuple[list[float], float] | None
+    notes: Sequence[Number]
+    next_report: Whole
+    prices: tuple[list[Number], Number] | None
 
 
-Plan = list[tuple[tuple[float, ...], list[tuple[float, list[float]]]]]
+Plan = list[tuple[tuple[Number, ...], list[tuple[Number, list[Number]]]]]
 """For each channel state that a node has seen: (probability, power by out-link). The rest is silence."""
 
 
-@dataclass(slots=True)
-class Prices:
+class Prices(Record, frozen=True):
     """The leader's multipliers for one node, at V = 1, in force from `slot`."""
 
-    slot: int
-    data: list[float]
-    energy: float
-    worth: list[float]
+    slot: Whole
+    data: list[Number]
+    energy: Number
+    worth: list[Number]
     """By destination: the mean U' of the flows to it, at the optimum."""
-    rates: list[float]
+    rates: list[Number]
     """The optimal rates of the node's flows."""
-    traffic: list[list[float]]
+    traffic: list[list[Number]]
     """Packets per slot that the optimum sends, by out-link and destination."""
     plan: Plan | None
 
 
-@dataclass(slots=True)
-class Boot:
+class Boot(Record, frozen=True):
     """All that a node needs in order to start with empty queues."""
 
-    slot: int
+    slot: Whole
     node: NodeSpec
     policy: str
     settings: dict[str, Setting]
@@ -102,129 +96,115 @@ class Boot:
     prices: Prices | None
 
 
-@dataclass(slots=True)
-class Ready:
+class Ready(Record, frozen=True):
     """A node's advert after a boot or new prices, and the slot before which it wants a learning round."""
 
-    notes: Sequence[float]
-    next_report: int
+    notes: Sequence[Number]
+    next_report: Whole
 
 
-@dataclass(slots=True)
-class Learn:
+class Learn(Record, frozen=True):
     """Report to the leader, for prices that hold from `slot`."""
 
-    slot: int
+    slot: Whole
 
 
-@dataclass(slots=True)
-class Estimate:
+class Estimate(Record, frozen=True):
     """What a node has seen, and which problem its policy wants solved."""
 
-    node: int
-    harvest: float
-    states: list[tuple[float, ...]]
-    marks: list[int]
+    node: Whole
+    harvest: Number
+    states: list[tuple[Number, ...]]
+    marks: list[Whole]
     """How often each state was seen; under interference, the slot in which it was seen."""
     whole_rates: bool
     wants_plan: bool
 
 
-@dataclass(slots=True)
-class Bid:
+class Bid(Record, frozen=True):
     """A node's terms of the paper's G. Each list follows its out-links."""
 
-    node: int
-    channels: tuple[float, ...]
-    weights: list[float]
-    limits: list[int]
+    node: Whole
+    channels: tuple[Number, ...]
+    weights: list[Number]
+    limits: list[Whole]
     """The most packets that count on each link."""
-    energy_price: float
-    budget: float
+    energy_price: Number
+    budget: Number
 
 
-@dataclass(slots=True)
-class Grant:
+class Grant(Record, frozen=True):
     """The leader's choice for one node: (out-link, power, packets that will get through)."""
 
-    links: list[tuple[int, float, int]]
+    links: list[tuple[Whole, Number, Whole]]
 
 
-@dataclass(slots=True)
-class Round:
+class Round(Record, frozen=True):
     """The leader is to gather estimates, or else bids, from every node but the absent ones."""
 
-    slot: int
+    slot: Whole
     learning: bool
-    absent: list[int]
-    patience: float | None
+    absent: list[Whole]
+    patience: Number | None
     """In real time, the seconds after which it goes on with those that it has."""
 
 
-@dataclass(slots=True)
-class Learned:
+class Learned(Record, frozen=True):
     """A broadcast, by node. A node that gave no estimate gets no prices."""
 
-    slot: int
+    slot: Whole
     prices: list[Prices | None]
 
 
 # The rest exists only between processes.
 
 
-@dataclass(slots=True)
-class Hello:
+class Hello(Record, frozen=True):
     """A request to join: as the node `name`, or as the leader if that is None."""
 
     name: str | None
 
 
-@dataclass(slots=True)
-class Refused:
+class Refused(Record, frozen=True):
     reason: str
 
 
-@dataclass(slots=True)
-class Welcome:
+class Welcome(Record, frozen=True):
     """The terms of a run. Only the leader is given the network."""
 
-    timeout: float
-    beat_seconds: float
-    slot_seconds: float | None
+    timeout: Number
+    beat_seconds: Number
+    slot_seconds: Number | None
     """Wall time for each slot, or None in lock-step."""
     public: bool
     """The emulator listens beyond loopback."""
     policy: str
-    unit: float
+    unit: Number
     """The scenario's amount of energy in one of the policy's units."""
     network: Network | None
 
 
-@dataclass(slots=True)
-class Beat:
+class Beat(Record, frozen=True):
     """A sign of life. A `busy` sender is computing, which is not the same as waiting."""
 
     busy: bool
-    leader: tuple[str, int] | None
+    leader: tuple[str, Whole] | None
     """Where the leader listens. An empty host stands for the sender's own."""
-    waiting_for: list[int]
+    waiting_for: list[Whole]
 
 
-@dataclass(slots=True)
-class Failure:
+class Failure(Record, frozen=True):
     """A node or the leader cannot go on."""
 
     reason: str
 
 
-@dataclass(slots=True)
-class Stop:
+class Stop(Record, frozen=True):
     status: str
     reason: str
 
 
-@dataclass(slots=True)
-class Bye:
+class Bye(Record, frozen=True):
     """The sender is leaving, or has heard Stop."""
 
 

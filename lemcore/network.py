@@ -6,15 +6,15 @@ network's smallest power level, so that joules and millijoules behave alike.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
+from lemcore.record import Number, Record, Whole
 from lemcore.utility import Utility
 
 ROUNDING = 1e-9
 """Slack in comparisons of energy and in floors, so that 0.3 / 0.1 is 3."""
 
-Setting = bool | int | float | str | list[float] | list[str] | None
+Setting = bool | Whole | Number | str | list[Whole | Number | str] | None
 """The value of one of a policy's keys."""
 
 
@@ -32,16 +32,15 @@ def _within(numbers: Iterable[int], count: int) -> bool:
     return all(0 <= number < count for number in numbers)
 
 
-@dataclass(frozen=True, slots=True)
-class Hardware:
+class Hardware(Record, frozen=True):
     """A node's radio budget and battery. A `capacity` of None is unlimited."""
 
-    max_power: float
-    idle_power: float
-    capacity: float | None
-    initial: float
-    efficiency: float
-    leakage: float
+    max_power: Number
+    idle_power: Number
+    capacity: Number | None
+    initial: Number
+    efficiency: Number
+    leakage: Number
 
     @property
     def room(self) -> float:
@@ -53,71 +52,66 @@ class Hardware:
         return max(self.efficiency * harvest - self.idle_power, 0.0)
 
 
-@dataclass(frozen=True, slots=True)
-class Link:
+class Link(Record, frozen=True):
     """A directed link. `destinations` are those whose packets it may carry."""
 
-    source: int
-    target: int
-    levels: list[float]
-    destinations: list[int]
+    source: Whole
+    target: Whole
+    levels: list[Number]
+    destinations: list[Whole]
 
     def __post_init__(self) -> None:
         _require(bool(self.levels) and self.levels[0] > 0.5, "a link needs a power level")
         _require(self.levels == sorted(self.levels), "power levels must ascend")
 
 
-@dataclass(frozen=True, slots=True)
-class Flow:
+class Flow(Record, frozen=True):
     """Traffic from a node. `destination` numbers the destinations, not the nodes."""
 
-    number: int
-    source: int
-    destination: int
-    max_rate: int
+    number: Whole
+    source: Whole
+    destination: Whole
+    max_rate: Whole
     utility: Utility
 
     def __post_init__(self) -> None:
         _require(self.max_rate > 0 and self.utility.weight > 0 <= self.utility.alpha, "an impossible flow")
 
 
-@dataclass(frozen=True, slots=True)
-class Interference:
+class Interference(Record, frozen=True):
     """Which links disturb each other. `gains` holds (sending node, receiving node, gain)."""
 
     model: str
-    conflicts: list[tuple[int, int]]
-    gains: list[tuple[int, int, float]]
-    default_gain: float
-    noise: float
+    conflicts: list[tuple[Whole, Whole]]
+    gains: list[tuple[Whole, Whole, Number]]
+    default_gain: Number
+    noise: Number
 
 
-@dataclass(frozen=True, slots=True)
-class Extremes:
+class Extremes(Record, frozen=True):
     """Network-wide limits from which policies derive their constants."""
 
-    slope: float
+    slope: Number
     """The largest U'(0): the paper's beta."""
-    packets_per_power: float
+    packets_per_power: Number
     """The most packets that a unit of power can carry: delta."""
-    power: float
-    admission: int
-    link_rate: int
-    in_degree: int
+    power: Number
+    admission: Whole
+    link_rate: Whole
+    in_degree: Whole
 
 
-@dataclass(frozen=True, slots=True)
-class NodeSpec:
+class NodeSpec(Record, frozen=True):
     """One node's own part of the network."""
 
     name: str
-    number: int
+    number: Whole
     hardware: Hardware
     links: list[Link]
     flows: list[Flow]
     destinations: list[str]
-    flow_count: int
-    slot_seconds: float
+    flow_count: Whole
+    slot_seconds: Number
     scheduled: bool
     """Links interfere, so the leader chooses the powers."""
     extremes: Extremes
@@ -128,15 +122,14 @@ class NodeSpec:
         _require(_within((flow.number for flow in self.flows), self.flow_count), "an unknown flow")
 
 
-@dataclass(frozen=True)
-class Network:
+class Network(Record, frozen=True, dict=True):
     """The whole graph. `destinations` holds node numbers, in order of first appearance among the flows."""
 
     names: list[str]
     hardware: list[Hardware]
     links: list[Link]
     flows: list[Flow]
-    destinations: list[int]
+    destinations: list[Whole]
     interference: Interference | None
 
     def __post_init__(self) -> None:

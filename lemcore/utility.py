@@ -1,15 +1,15 @@
 """A flow's utility. All three kinds are one family: alpha-fair in 1 + r, with U(0) = 0."""
 
 import math
-from dataclasses import dataclass
+
+from lemcore.record import Number, Record
 
 
-@dataclass(frozen=True, slots=True)
-class Utility:
+class Utility(Record, frozen=True):
     """U(r) = weight * ((1 + r)^(1 - alpha) - 1) / (1 - alpha): linear at alpha 0, logarithmic at 1."""
 
-    weight: float
-    alpha: float
+    weight: Number
+    alpha: Number
 
     def __call__(self, rate: float) -> float:
         if self.alpha == 0:

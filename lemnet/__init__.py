@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from lemcore.errors import InputError, LemnetError, RunError
-    from lemcore.messages import NEVER, Advert, Bid, Estimate, Prices
+    from lemcore.messages import Advert, Bid, Estimate, Prices
     from lemcore.network import NodeSpec
+    from lemcore.record import NEVER
     from lemnet.figures import Figures, Result, RunFailed, RunInterrupted
     from lemnet.launch.run import run
     from lemnet.launch.testbed import NodeState, Testbed
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "lemcore.errors": ("InputError", "LemnetError", "RunError"),
-    "lemcore.messages": ("NEVER", "Advert", "Bid", "Estimate", "Prices"),
+    "lemcore.messages": ("Advert", "Bid", "Estimate", "Prices"),
+    "lemcore.record": ("NEVER",),
     "lemcore.network": ("NodeSpec",),
     "lemnet.figures": ("Figures", "Result", "RunFailed", "RunInterrupted"),
     "lemnet.launch.run": ("run",),

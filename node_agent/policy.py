@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from lemcore.messages import NEVER, Advert, Bid, Estimate, Prices
+from lemcore.messages import Advert, Bid, Estimate, Prices
 from lemcore.network import NodeSpec, Setting
+from lemcore.record import NEVER
 from node_agent.estimator import Estimator
 
 Send = tuple[int, float, int]

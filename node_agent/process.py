@@ -7,8 +7,10 @@ answers a repeat by sending again whatever it sent the first time, to the leader
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
+
+from msgspec.structs import replace
 
 from lemcore import wire
 from lemcore.address import Address

@@ -13,6 +13,8 @@ Every gain is relative: to the leader's prices, to the packets in a transmission
 the slots that it needs to harvest one transmission. So the units of energy and utility do not matter.
 """
 
+from msgspec.structs import replace
+
 from lemcore.messages import NO_DESTINATION, Bid, Estimate, Prices
 from lemcore.network import ROUNDING, NodeSpec, Rates, carried
 from node_agent.estimator import Estimator
@@ -25,7 +27,7 @@ _FIRST_REPORT = 4
 _FIRST_REPORT_AFTER_REBOOT = 64
 _TRUST = 100
 """Paces for which the leader's prices replace the node's own outright."""
-_RATE_MEMORY = 300
+_RATE_MEMORY = 350
 """Paces over which a flow's rate is averaged."""
 _RETUNE = 8
 """Slots between updates of everything slow."""
@@ -66,11 +68,8 @@ class Adaptive(Policy):
         while self.next_report <= slot:
             self.next_report += self.next_report - self._born
         estimate = self._statistics.estimate()
-        if self.node.hardware.efficiency:
-            estimate.harvest = max(
-                estimate.harvest - self._energy.leak() / self.node.hardware.efficiency, 0.0
-            )
-        return estimate
+        leak = self._energy.leak() / (self.node.hardware.efficiency or 1)
+        return replace(estimate, harvest=max(estimate.harvest - leak, 0.0))
 
     def learn(self, prices: Prices) -> None:
         trust = min(_TRUST * self._energy.pace / max(prices.slot - self._born, 1), 1.0)
@@ -118,7 +117,7 @@ class Adaptive(Policy):
             return []
         self._energy.observe(view.harvest, view.slot - self._born)
         for destination, price in data.items():
-            price.observe(backlog[destination])
+            price.observe(backlog[destination], view.spendable + ROUNDING >= self._lowest)
             self._burst = max(self._burst, (backlog[destination] - self._left[destination]) / 2)
         if view.slot - self._tuned >= _RETUNE or view.slot - self._born <= 2 * _RETUNE:
             self._retune(view)

@@ -8,8 +8,11 @@ over the wire.
 from collections.abc import Iterable
 from typing import Any
 
-from lemcore.messages import LARGEST_NOTE, NEVER, NO_DESTINATION, Advert, Bid, Estimate, Prices
+from msgspec.structs import replace
+
+from lemcore.messages import LARGEST_NOTE, NO_DESTINATION, Advert, Bid, Estimate, Prices
 from lemcore.network import ROUNDING, NodeSpec, Setting
+from lemcore.record import NEVER
 from node_agent.policy import Decision, Policy, Send, View
 
 
@@ -55,9 +58,8 @@ class Checked(Policy):
 
     def report(self, slot: int) -> Estimate:
         estimate = self._policy.report(slot)
-        estimate.harvest = max(_numbers([estimate.harvest], 1, "harvest estimate")[0], 0.0)
         self._mirror()
-        return estimate
+        return replace(estimate, harvest=max(_numbers([estimate.harvest], 1, "harvest estimate")[0], 0.0))
 
     def learn(self, prices: Prices) -> None:
         self._policy.learn(prices)

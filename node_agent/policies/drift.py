@@ -10,8 +10,9 @@ from bisect import bisect_right
 from functools import lru_cache
 from typing import Literal
 
-from lemcore.messages import NEVER, NO_DESTINATION, Bid
+from lemcore.messages import NO_DESTINATION, Bid
 from lemcore.network import NodeSpec, Rates
+from lemcore.record import NEVER
 from lemcore.utility import Utility
 from node_agent.policy import Decision, Policy, SettingError, View
 from node_agent.power import choose

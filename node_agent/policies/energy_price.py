@@ -10,12 +10,13 @@ a leaky one is kept low. A lasting change swings one way only, and does not wide
 
 from lemcore.network import Hardware
 
-_LINEAR, _CUBIC = 0.16, 0.11
-_INTEGRAL_TIME = 40
+_LINEAR = 0.16
+_CUBIC_WHEN_LOW, _CUBIC_WHEN_HIGH = 0.3, 0.15
+_INTEGRAL_TIME = 35
 """In the times that the harvest takes to fill the range."""
-_LEAST_RANGE = 6
+_LEAST_RANGE = 5
 """In slots at full power."""
-_SWINGS = 3.5
+_SWINGS = 3.3
 _LEAK_SHARE = 0.04
 """The share of the harvest that may leak away."""
 _MEMORY = 20_000
@@ -36,7 +37,9 @@ class EnergyPrice:
 
     def at(self, level: float, harvest: float) -> float:
         x = self._emptiness(level)
-        cost = self._base + self._scale * x * (_LINEAR + _CUBIC * x * x)
+        cost = self._base + self._scale * x * (
+            _LINEAR + (_CUBIC_WHEN_LOW if x > 0 else _CUBIC_WHEN_HIGH) * x * x
+        )
         if (overflow := level + self._net(harvest) - self._capacity) > 0:
             cost *= max(1 - overflow / self._lowest, 0.0)
         return max(cost, 0.0)

@@ -6,6 +6,7 @@ import random
 import stat
 
 import msgpack
+import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -118,8 +119,8 @@ LIES = [
     ({"admitted": [99]}, "beyond max_rate"),
     ({"ledger": (1e6, 0, 0, 0, 0, 0, 0)}, "not on offer"),
     ({"notes": []}, "an impossible advert"),
-    ({"notes": [math.nan]}, "expected a finite number"),
-    ({"outage": "yes"}, "expected bool"),
+    ({"notes": [math.nan]}, "Expected `float` >"),
+    ({"outage": "yes"}, "Expected `bool`"),
 ]
 
 
@@ -129,7 +130,7 @@ async def test_a_node_that_lies_only_misses_those_slots(monkeypatch, caplog):
     def lying(node):
         reply, (turn, rest) = act(node), divmod(node._view.slot - 20, 5)
         lies = node.spec.name == "1" and rest == 0 and 0 <= turn < len(LIES)
-        return dataclasses.replace(reply, **LIES[turn][0]) if lies else reply
+        return msgspec.structs.replace(reply, **LIES[turn][0]) if lies else reply
 
     monkeypatch.setattr(Node, "act", lying)
     monkeypatch.setattr(

@@ -1,6 +1,6 @@
 import asyncio
-import dataclasses
 
+import msgspec
 import pytest
 
 import lemnet
@@ -73,7 +73,7 @@ async def test_no_message_holds_a_probability_or_the_seed(monkeypatch):
     async with Rig("paper", slots=160, seed=987654321, set=secrets) as rig:
         rig.everyone()
         assert (await rig.result()).learning
-    said = numbers([dataclasses.astuple(message) for _, message in seen])
+    said = numbers([msgspec.to_builtins(message) for _, message in seen])
     assert {"Boot", "Welcome", "Slot", "Estimate", "Prices"} <= {
         type(message).__name__ for _, message in seen
     }

@@ -6,7 +6,7 @@ import brute_force
 import lemnet
 from commands import assert_ledgers_balance
 from leader.scheduler import Scheduler, Terms
-from lemcore.messages import NEVER
+from lemcore.record import NEVER
 from lemnet.simulation import Simulation
 from networks import grid
 from node_agent.power import choose
