@@ -189,10 +189,10 @@ class Emulator:
             station.next_report = reply.next_report
             if reply.next_report < self.next_chore:
                 self.next_chore = reply.next_report
-            if reply.admitted:
-                for (flow, destination), count in zip(station.flows, reply.admitted):
-                    admitted[flow] += count
-                    backlog[destination] += count
+            for place, flow, destination in station.flows:
+                count = reply.admitted[place]
+                admitted[flow] += count
+                backlog[destination] += count
             for link, power, destination, packets in reply.transmissions:
                 backlog[destination] -= len(packets)
                 if reply.outage:

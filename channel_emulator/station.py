@@ -41,7 +41,7 @@ class Station:
         self.advert = Advert(self.backlog, notes)
         self.message = Slot(0, -1, 0.0, (), [], [], False)
         self.hops: list[Hop] = []
-        self.flows = [(flow.number, flow.destination) for flow in spec.flows]
+        self.flows = [(place, flow.number, flow.destination) for place, flow in enumerate(spec.flows)]
         self.ledger: Ledger = (spec.hardware.initial, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         self.next_report = NEVER
         self.broadcast: Prices | None = None

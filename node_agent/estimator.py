@@ -4,12 +4,12 @@ Memory is bounded. Channel states are counted exactly until there are too many d
 counts is a sample of slots, chosen by a hash of the slot number. All nodes therefore keep the same
 slots, and under interference the leader can line them up into a joint distribution.
 
-With `watch`, the estimator also looks for changes, and forgets what came before one. Harvest and
-channels are forgotten separately, so that a change in one does not cost the other its history.
+Given `on_change`, the estimator also looks for changes, and forgets what came before one. Harvest
+and channels are forgotten separately, so that a change in one does not cost the other its history.
 """
 
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from lemcore.messages import Estimate
 from lemcore.network import NodeSpec
@@ -33,14 +33,13 @@ class Estimator:
     _sample: dict[int, _State]
     _cutoff: int
 
-    def __init__(self, node: NodeSpec, watch: bool = False) -> None:
+    def __init__(self, node: NodeSpec, on_change: Callable[[int], None] | None = None) -> None:
+        """`on_change` is told the slot at which a change seems to have happened."""
         self._node = node
-        self._watch = watch
+        self._on_change = on_change
         self._fresh: list[_Observation] = []
         self._unchecked = 0
-        self._recent: deque[_Observation] = deque(maxlen=CHUNK * LONGEST if watch else 0)
-        self.changed_at: int | None = None
-        """The slot at which the latest change seems to have happened. Its reader may clear it."""
+        self._recent: deque[_Observation] = deque(maxlen=CHUNK * LONGEST if on_change else 0)
         self._forget_harvest()
         self._forget_channels()
 
@@ -50,7 +49,7 @@ class Estimator:
         if self._unchecked == CHUNK:  # a chunk at a time is several times cheaper
             self._unchecked = 0
             self._absorb()
-            if self._watch:
+            if self._on_change is not None:
                 self._look_for_change()
 
     def estimate(self, whole_rates: bool = False, wants_plan: bool = False) -> Estimate:
@@ -110,5 +109,6 @@ class Estimator:
 
     def _since(self, chunks: int) -> list[_Observation]:
         kept = list(self._recent)[-chunks * CHUNK :]
-        self.changed_at = kept[0][0]
+        assert self._on_change is not None
+        self._on_change(kept[0][0])
         return kept

@@ -34,7 +34,7 @@ class Node:
         self._view = View(boot.slot, 0.0, 0.0, 0.0, [0] * len(self.queues), (), (), None, self._age)
         self._rates = [Rates(link.levels) for link in spec.links]
         self._max_power = spec.hardware.max_power + ROUNDING
-        self._flows = [(flow.number, flow.destination) for flow in spec.flows]
+        self._flows = [(place, flow.number, flow.destination) for place, flow in enumerate(spec.flows)]
         self._sampled = False
         self._granted_rates: dict[int, int] = {}
         # What is needed to finish or take back the slot last seen.
@@ -80,8 +80,8 @@ class Node:
             backlog[destination] += len(packets)
         if self._admitted:
             first = self._seen * self.spec.flow_count
-            for (flow, destination), count in zip(self._flows, self._admitted):
-                if count:
+            for place, flow, destination in self._flows:
+                if count := self._admitted[place]:
                     queues[destination] += [first + flow] * count
                     backlog[destination] += count
         self._arrivals_taken = len(slot.arrivals)

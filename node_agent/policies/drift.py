@@ -15,7 +15,7 @@ from lemcore.network import NodeSpec, Rates
 from lemcore.record import NEVER
 from lemcore.utility import Utility
 from node_agent.policy import Decision, Policy, SettingError, View
-from node_agent.power import choose
+from node_agent.power import Option, choose
 
 
 def check_v(V: float) -> None:
@@ -49,6 +49,7 @@ class Drift(Policy):
         self._links = [
             (number, link.destinations, Rates(link.levels)) for number, link in enumerate(node.links)
         ]
+        self._weights = [(0.0, NO_DESTINATION)] * len(node.links)
         self._flows = [(f.destination, f.max_rate, _thresholds(f.utility, f.max_rate, V)) for f in node.flows]
 
     def decide(self, view: View) -> Decision:
@@ -57,21 +58,16 @@ class Drift(Policy):
         admit = []
         for destination, most, thresholds in self._flows:
             admit.append(most - bisect_right(thresholds, backlog[destination] + offsets[destination]))
-        if not self._links:
-            return price < 0, admit, ()
-        weights = self._weigh(view)
         if view.granted is not None:
-            return price < 0, admit, [(link, power, weights[link][1]) for link, power in view.granted]
-        options = []
-        for (link, _, rates), (weight, destination), channel in zip(self._links, weights, view.channels):
-            for power, rate in rates[channel].items():
-                if (gain := rate * weight + price * power) > 0:
-                    options.append((gain, link, power, destination))
-        return price < 0, admit, choose(options, self._budget(view)) if options else ()
+            return price < 0, admit, [(link, power, self._weights[link][1]) for link, power in view.granted]
+        if not self._links or not (options := self._weigh(view, price)):
+            return price < 0, admit, ()
+        return price < 0, admit, choose(options, self._budget(view) if self._prudent else self._max_power)
 
     def bid(self, view: View) -> Bid:
-        weights = [weight for weight, _ in self._weigh(view)]
         price = view.energy + self.energy_offset
+        self._weigh(view, price)
+        weights = [weight for weight, _ in self._weights]
         limits = [NEVER] * len(weights)
         return Bid(self.node.number, tuple(view.channels), weights, limits, price, self._budget(view))
 
@@ -82,15 +78,20 @@ class Drift(Policy):
     def _budget(self, view: View) -> float:
         return view.spendable if self._prudent and view.spendable < self._max_power else self._max_power
 
-    def _weigh(self, view: View) -> list[tuple[float, int]]:
-        """Each out-link's weight, and the first destination that attains it."""
-        backlog, offsets, gamma = view.backlog, self.notes, self.gamma
-        weights = []
-        for (_, destinations, _), far in zip(self._links, view.neighbours):
+    def _weigh(self, view: View, price: float) -> list[Option]:
+        """Note each out-link's weight and the first destination that attains it; list what adds to G."""
+        backlog, offsets = view.backlog, self.notes
+        options = []
+        for link, destinations, rates in self._links:
+            far = view.neighbours[link]
             best, chosen = 0.0, NO_DESTINATION
             for d in destinations:
-                weight = (backlog[d] - far.backlog[d]) + (offsets[d] - far.notes[d]) - gamma
+                weight = (backlog[d] - far.backlog[d]) + (offsets[d] - far.notes[d]) - self.gamma
                 if weight > best:
                     best, chosen = weight, d
-            weights.append((best, chosen))
-        return weights
+            self._weights[link] = best, chosen
+            if best or price > 0:
+                for power, rate in rates[view.channels[link]].items():
+                    if (gain := rate * best + price * power) > 0:
+                        options.append((gain, link, power, chosen))
+        return options

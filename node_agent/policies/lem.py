@@ -17,7 +17,7 @@ from lemcore.network import NodeSpec, Setting
 from lemcore.record import NEVER
 from node_agent.estimator import Estimator
 from node_agent.policies.drift import Drift, check_v
-from node_agent.policy import Decision, SettingError, View
+from node_agent.policy import SettingError
 
 _REFINEMENTS = 4
 
@@ -41,17 +41,11 @@ class Lem(Drift):
         self.learning_slots = max(math.ceil(slots - 1e-9), 1)
         self.margin: float = V ** (1 - c / 2) * (log_v if tuning == "simulation" else log_v**2)
         self._relearns = relearn == "on-change"
-        self.estimator = self._statistics = Estimator(node, watch=self._relearns)
+        self.estimator = self._statistics = Estimator(node, self._changed if self._relearns else None)
         self._reports: list[int] = []
 
     def start(self, slot: int) -> None:
         self._plan([slot + self.learning_slots])
-
-    def decide(self, view: View) -> Decision:
-        if self._relearns and (change := self._statistics.changed_at) is not None:
-            self._statistics.changed_at = None
-            self._plan([change + self.learning_slots * 2**step for step in range(_REFINEMENTS + 1)])
-        return Drift.decide(self, view)
 
     def report(self, slot: int) -> Estimate:
         self._plan([report for report in self._reports if report > slot])
@@ -69,6 +63,9 @@ class Lem(Drift):
 
     def constants(self) -> dict[str, Setting]:
         return {"theta": self.theta, "learning_slots": self.learning_slots, "margin": self.margin}
+
+    def _changed(self, slot: int) -> None:
+        self._plan([slot + self.learning_slots * 2**step for step in range(_REFINEMENTS + 1)])
 
     def _plan(self, reports: list[int]) -> None:
         self._reports = reports

@@ -62,7 +62,8 @@ def test_the_scale_of_the_utilities_does_not_matter():
 
 def test_day_and_night():
     result = adaptive("solar", None)
-    assert result.utility > 0.93 * lemnet.solve("solar", hindsight=True).hindsight_bound
+    assert result.utility > 1.05 * lemnet.simulate("solar", set={"policy.name": "lem"}).utility
+    assert result.utility < lemnet.solve("solar", hindsight=True).hindsight_bound
     assert result.delay["mean"] < 30
 
 

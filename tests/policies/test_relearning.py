@@ -23,34 +23,39 @@ def test_without_a_change_it_is_the_papers_algorithm():
 
 
 @pytest.fixture
-def estimator():
+def changes():
+    return []
+
+
+@pytest.fixture
+def estimator(changes):
     scenario = lemnet.load("paper")
-    return Estimator(scenario.network.part(0, 1, scenario.extremes), watch=True)
+    return Estimator(scenario.network.part(0, 1, scenario.extremes), changes.append)
 
 
-def test_only_what_changed_is_forgotten(estimator):
+def test_only_what_changed_is_forgotten(estimator, changes):
     draw = random.Random(0)
     for slot in range(2300):
         estimator.observe(slot, 2 * (draw.random() < (0.6 if slot < 2000 else 0.1)), (draw.randint(1, 2), 1))
     estimate = estimator.estimate()
-    assert estimator.changed_at == pytest.approx(2000, abs=32)
+    assert changes == pytest.approx([2000], abs=32)
     assert estimate.harvest == pytest.approx(0.2, abs=0.1)
     assert sum(estimate.marks) == 2300
 
 
-def test_a_change_of_spread_alone_is_noticed(estimator):
+def test_a_change_of_spread_alone_is_noticed(estimator, changes):
     draw = random.Random(0)
     for slot in range(1500):
         estimator.observe(slot, 1, (2 if slot < 1000 else draw.choice([0, 4]), 1))
-    assert estimator.changed_at == pytest.approx(1000, abs=32)
+    assert changes == pytest.approx([1000], abs=32)
 
 
-def test_bursts_and_sticky_states_are_not_changes(estimator):
+def test_bursts_and_sticky_states_are_not_changes(estimator, changes):
     draw, good = random.Random(0), True
     for slot in range(30_000):
         good ^= draw.random() < 0.2
         estimator.observe(slot, 100 * (draw.random() < 0.005), (1 + good, 1 + slot % 3))
-    assert estimator.changed_at is None
+    assert changes == []
 
 
 def test_an_estimate_stays_bounded_when_no_state_repeats(estimator):

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test system-test soak lint
+
+# Set up, run the paper's network as six processes, and write its report.
+demo: .venv/.installed
+	@out=runs/demo-$$(date +%Y%m%d-%H%M%S)-$$$$; \
+	$(BIN)/lemnet run paper --out $$out && echo && $(BIN)/lemnet report $$out
+
+# Many tests wait on other processes, so there are more workers than a small machine has cores.
+test: .venv/.installed-dev
+	$(BIN)/pytest -q -n 3 --dist worksteal
+
+system-test: .venv/.installed-system
+	$(BIN)/pytest -v -m system --durations=10
+
+soak: .venv/.installed-dev
+	$(BIN)/pytest -s -m soak
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+	|| { echo "lemnet needs Python 3.11 or later; name one, as in: make demo PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.installed
+
+.venv/.installed-system: .venv/.installed-dev
+	$(BIN)/pip install --quiet --editable '.[dev,system]'
+	@touch $@

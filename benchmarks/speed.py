@@ -1,0 +1,204 @@
+"""Measure each figure of docs/performance.md beside its baseline. Use an idle Linux machine.
+
+pip install -e '.[bench]'
+python benchmarks/speed.py              everything
+python benchmarks/speed.py run solve    some of it
+"""
+
+import argparse
+import asyncio
+import os
+import re
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import baselines
+import lemnet
+from leader.learning import learn
+from lemnet.simulation import Simulation
+from networks import grid
+
+LEMNET = str(Path(sys.executable).with_name("lemnet"))
+
+
+def rate(result):
+    return result.timing["slots_per_second"]
+
+
+def untimed(result):
+    return result | {"timing": None}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def run():
+    """The machine's speed drifts, so the three take turns, and each turn gives its own ratios."""
+    turns = [
+        (
+            rate(asyncio.run(lemnet.run("paper", slots=5000))),
+            baselines.bare_star(5000),
+            baselines.helics_star(2000, free_port()),
+        )
+        for _ in range(5)
+    ]
+    ours, star, helics = (median(column) for column in zip(*turns))
+    print(f"run paper: {ours:.0f} slots/s")
+    print(f"  bare star: {star:.0f} rounds/s, ratio {median(t[0] / t[1] for t in turns):.2f}")
+    print(f"  HELICS: {helics:.0f} steps/s, ratio {median(t[0] / t[2] for t in turns):.2f}")
+
+
+def simulate():
+    ours, simpy = rate(lemnet.simulate("paper", slots=10**6)), baselines.empty_simpy(10**6)
+    print(
+        f"simulate paper: 10^6 slots in {10**6 / ours:.1f} s; empty SimPy {10**6 / simpy:.1f} s, ratio {simpy / ours:.2f}"
+    )
+
+
+def learned_once(columns, rows):
+    """A grid under lem, stepped up to its learning round."""
+    simulation = Simulation(lemnet.load(grid(columns, rows), set={"policy": {"name": "lem", "V": 150}}))
+    for _ in range(142):
+        simulation.step()
+    return simulation
+
+
+def scale():
+    costs = {}
+    for columns, rows in ((10, 10), (40, 25)):
+        simulation, steps = learned_once(columns, rows), 500_000 // (columns * rows)
+        simulation.step()
+        began = time.perf_counter()
+        for _ in range(steps):
+            simulation.step()
+        costs[columns * rows] = (time.perf_counter() - began) / 500_000 * 1e6
+    print(
+        f"simulate, for each node and slot: {costs[100]:.1f} us at 100 nodes, {costs[1000]:.1f} us at 1,000, ",
+        end="",
+    )
+    print(f"ratio {costs[1000] / costs[100]:.2f}")
+
+
+def solve():
+    seconds = {}
+    for columns, rows in ((10, 10), (40, 25)):
+        simulation = learned_once(columns, rows)
+        estimates = [node.report(142) for node in simulation.nodes]
+        began = time.perf_counter()
+        learn(simulation.emulator.network, 142, estimates)
+        seconds[columns * rows] = time.perf_counter() - began
+    print(f"the leader's solve: {seconds[100]:.2f} s at 100 nodes, {seconds[1000]:.2f} s at 1,000, ", end="")
+    print(f"growth {seconds[1000] / seconds[100]:.0f}x")
+
+
+def interference():
+    for policy in ("adaptive", "lem"):
+        scenario = grid(6, 5) | {"interference": {"model": "node-exclusive"}, "policy": {"name": policy}}
+        result = lemnet.simulate(scenario)
+        print(
+            f"30-node node-exclusive grid, {policy}: 10,000 slots in {result.timing['wall_seconds']:.0f} s, ",
+            end="",
+        )
+        print(f"{result.utility / result.utility_bound:.1%} of the sampled bound")
+
+
+def peak_mb(pid):
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
+
+
+def processes():
+    async def hundred():
+        async with lemnet.Testbed(grid(10, 10), slots=301) as testbed:
+            await testbed.wait_for_slot(300, timeout=600)
+            peak = max(peak_mb(testbed.pid(name)) for name in testbed.scenario.network.names)
+            result = await testbed.result()
+        print(f"100 node processes: {result.status}, the largest {peak:.1f} MB, {rate(result):.0f} slots/s")
+
+    asyncio.run(hundred())
+    scenario = lemnet.load(grid(40, 25), slots=200, set={"policy": {"name": "lem", "V": 150}})
+    result = asyncio.run(lemnet.run(scenario, processes=4))
+    same = untimed(result) == untimed(lemnet.simulate(scenario))
+    print(
+        f"1,000 nodes in 4 processes: {result.status}, equal to simulate: {same}, {rate(result):.1f} slots/s with the solve"
+    )
+
+
+def memory():
+    peaks = []
+    for slots in (10**6, 10**7):
+        with tempfile.TemporaryDirectory() as folder:
+            words = [LEMNET, "simulate", "paper", "--slots", str(slots), "--out", folder]
+            child = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            _, status, usage = os.wait4(child.pid, 0)
+            assert status == 0
+            peaks.append(usage.ru_maxrss / 1000)
+    print(
+        f"peak memory: {peaks[0]:.1f} MB at 10^6 slots, {peaks[1]:.1f} MB at 10^7, ratio {peaks[1] / peaks[0]:.3f}"
+    )
+
+
+def startup():
+    def until_exit(*words):
+        began = time.perf_counter()
+        subprocess.run(words, stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - began
+
+    def until_a_node_dials():
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            server.settimeout(60)
+            began = time.perf_counter()
+            node = subprocess.Popen(
+                [LEMNET, "node", "1", "--connect", f"127.0.0.1:{server.getsockname()[1]}"]
+            )
+            server.accept()[0].close()
+            seconds = time.perf_counter() - began
+        node.kill()
+        node.wait()
+        return seconds
+
+    turns = [
+        (
+            until_exit(LEMNET, "--help"),
+            until_a_node_dials(),
+            until_exit(sys.executable, "-c", "import asyncio, zmq"),
+        )
+        for _ in range(15)
+    ]
+    print(
+        "--help: {:.2f} s; a node's start: {:.2f} s; importing asyncio and zmq alone: {:.2f} s".format(
+            *map(median, zip(*turns))
+        )
+    )
+
+
+def realtime():
+    for milliseconds in (2, 3, 5, 10, 20, 50):
+        slots = 5000 if milliseconds <= 20 else 2000
+        late = asyncio.run(lemnet.run("paper", slots=slots, realtime=True, speed=1000 / milliseconds)).timing[
+            "late_slots"
+        ]
+        print(f"real time, {milliseconds} ms slots: {late} of {slots} late", flush=True)
+        if late < slots / 1000:
+            return
+
+
+BENCHMARKS = {
+    f.__name__: f for f in (run, simulate, scale, solve, interference, processes, startup, realtime, memory)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is named {unknown.pop()}")
+    for name in names or BENCHMARKS:
+        BENCHMARKS[name]()
+        sys.stdout.flush()
