@@ -30,10 +30,7 @@ def sweep(
     changes: opt.Set = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    timeout: Annotated[
-        float,
-        typer.Option(metavar="S", min=0.5, max=1e6, help="Seconds to wait for a scheduler or a worker."),
-    ] = 30,
+    timeout: opt.Timeout = None,
     as_json: opt.Json = False,
 ) -> None:
     """Run every combination of some keys' values, on all cores.
@@ -46,10 +43,15 @@ def sweep(
     from lemnet.sweep.execution import Machines, run_sweep
     from lemnet.sweep.grid import plan
 
-    machines = Machines(jobs, scheduler, timeout)
+    machines = Machines(jobs, scheduler, timeout or Machines.timeout)
     with opt.prints_aside():
         grid = plan(scenario, vary or (), seeds=seeds, slots=slots, seed=seed, set=changes or ())
-        done = run_sweep(grid, out or new_name(f"{grid.name}-sweep"), machines)
+        folder = out or new_name(f"{grid.name}-sweep")
+        try:
+            done = run_sweep(grid, folder, machines)
+        finally:
+            if out is None and not any(folder.iterdir()):  # the sweep never began
+                folder.rmdir()
     if as_json:
         opt.print_json(done.document())
     else:
