@@ -58,7 +58,8 @@ def run():
 def simulate():
     ours, simpy = rate(lemnet.simulate("paper", slots=10**6)), baselines.empty_simpy(10**6)
     print(
-        f"simulate paper: 10^6 slots in {10**6 / ours:.1f} s; empty SimPy {10**6 / simpy:.1f} s, ratio {simpy / ours:.2f}"
+        f"simulate paper: 10^6 slots in {10**6 / ours:.1f} s; "
+        f"empty SimPy {10**6 / simpy:.1f} s, ratio {simpy / ours:.2f}"
     )
 
 
@@ -80,7 +81,7 @@ def scale():
             simulation.step()
         costs[columns * rows] = (time.perf_counter() - began) / 500_000 * 1e6
     print(
-        f"simulate, for each node and slot: {costs[100]:.1f} us at 100 nodes, {costs[1000]:.1f} us at 1,000, ",
+        f"simulate, a node's slot: {costs[100]:.1f} us at 100 nodes, {costs[1000]:.1f} us at 1,000, ",
         end="",
     )
     print(f"ratio {costs[1000] / costs[100]:.2f}")
@@ -126,7 +127,8 @@ def processes():
     result = asyncio.run(lemnet.run(scenario, processes=4))
     same = untimed(result) == untimed(lemnet.simulate(scenario))
     print(
-        f"1,000 nodes in 4 processes: {result.status}, equal to simulate: {same}, {rate(result):.1f} slots/s with the solve"
+        f"1,000 nodes in 4 processes: {result.status}, equal to simulate: {same}, "
+        f"{rate(result):.1f} slots/s with the solve"
     )
 
 
@@ -172,7 +174,7 @@ def startup():
         for _ in range(15)
     ]
     print(
-        "--help: {:.2f} s; a node's start: {:.2f} s; importing asyncio and zmq alone: {:.2f} s".format(
+        "--help: {:.2f} s; a node's start: {:.2f} s; import asyncio, zmq: {:.2f} s".format(
             *map(median, zip(*turns))
         )
     )

@@ -53,14 +53,7 @@ def solve(
     figures = Figures(
         utility_bound=real.value,
         dual_value=whole.value,
-        rates=[
-            {
-                "from": network.names[flow.source],
-                "to": network.destination_names[flow.destination],
-                "rate": rate,
-            }
-            for flow, rate in zip(network.flows, real.rates)
-        ],
+        rates=real.rates,
         **network.name_prices(whole.data_prices.tolist(), whole.energy_prices.tolist()),
         at=at,
         method=method,

@@ -37,7 +37,7 @@ def solve(
     else:
         from lemnet.terminal.tables import print_optimum
 
-        print_optimum(figures)
+        print_optimum(figures, loaded.network)
 
 
 def check(

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lemcore.network import Network
 from lemnet.figures import Result
 from lemnet.scenario.scenario import Scenario
 
@@ -57,7 +58,7 @@ def print_summary(result: Result, scenario: Scenario) -> None:
     _table(heads, rows)
 
 
-def print_optimum(figures: Mapping[str, Any]) -> None:
+def print_optimum(figures: Mapping[str, Any], network: Network) -> None:
     method = _METHODS[figures["method"]]
     print(f"utility_bound    {figures['utility_bound']:.6f}  with real-valued rates{method}")
     print(
@@ -66,10 +67,8 @@ def print_optimum(figures: Mapping[str, Any]) -> None:
     if "hindsight_bound" in figures:
         block, method = figures["hindsight_block"], _METHODS[figures["hindsight_method"]]
         print(f"hindsight_bound  {figures['hindsight_bound']:.6f}  in periods of {block:,} slots{method}")
-    _table(
-        ["flow", "rate"],
-        [[f"{flow['from']} -> {flow['to']}", f"{flow['rate']:.4f}"] for flow in figures["rates"]],
-    )
+    ends = [f"{network.names[f.source]} -> {network.destination_names[f.destination]}" for f in network.flows]
+    _table(["flow", "rate"], [[flow, f"{rate:.4f}"] for flow, rate in zip(ends, figures["rates"])])
     heads, rows = _prices(figures)
     _table(["node", *heads], [[name, *cells] for name, cells in zip(figures["energy_prices"], rows)])
 

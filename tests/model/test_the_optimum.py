@@ -59,7 +59,7 @@ def test_the_dual_function_at_the_prices_is_the_dual_value(scenario):
         optimum.dual_value, abs=1e-6
     )
     # The rates attain the bound, so it is the optimum and not merely above it.
-    attained = sum(brute_force.utility(flow, r["rate"]) for flow, r in zip(scenario["flows"], optimum.rates))
+    attained = sum(brute_force.utility(flow, r) for flow, r in zip(scenario["flows"], optimum.rates))
     assert attained == pytest.approx(optimum.utility_bound, abs=1e-6)
     assert optimum.dual_value <= optimum.utility_bound + 1e-7
 
