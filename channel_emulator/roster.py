@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from lemcore.errors import PeerError, suggest
 from lemcore.keys import LEADER, node_owner
+from lemcore.text import composed
 
 _IN_FLIGHT = 0.3
 """Seconds for which a dead holder's last words may still arrive."""
@@ -31,7 +32,9 @@ class Seat:
 
 class Roster:
     def __init__(self, names: Sequence[str], dead_after: float, now: float) -> None:
-        self._nodes = {name: Seat(n, node_owner(name), f"node {name!r}", now) for n, name in enumerate(names)}
+        self._nodes = {
+            composed(name): Seat(n, node_owner(name), f"node {name!r}", now) for n, name in enumerate(names)
+        }
         self.leader = Seat(len(names), LEADER, "the leader", now)
         self.seats = [*self._nodes.values(), self.leader]
         self.by_peer: dict[bytes, Seat] = {}
@@ -39,7 +42,7 @@ class Roster:
 
     def claim(self, peer: bytes, name: str | None, owner: str | None, now: float) -> Seat | None:
         """The seat, if the peer may have it now; None if it must wait. Raises PeerError to refuse."""
-        if name is not None and name not in self._nodes:
+        if name is not None and (name := composed(name[:1000])) not in self._nodes:
             raise PeerError(f"the scenario has no node {name!r:.120}; {suggest(name[:120], self._nodes)}")
         seat = self.leader if name is None else self._nodes[name]
         if owner not in (None, seat.owner):

@@ -15,7 +15,7 @@ from pathlib import Path
 import zmq
 
 from lemcore.errors import InputError, suggest
-from lemcore.text import decode, read_bytes
+from lemcore.text import composed, decode, read_bytes
 
 PUBLIC_FILE = "public.json"
 EMULATOR, LEADER = "emulator", "leader"
@@ -25,7 +25,7 @@ _KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 def node_owner(name: str) -> str:
     """How a node is named among the owners of keys, where it cannot be mistaken for a role."""
-    return f"node {name}"
+    return f"node {composed(name)}"
 
 
 def secret_file(owner: str) -> str:

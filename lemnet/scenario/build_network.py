@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from lemcore.errors import suggest
 from lemcore.network import ROUNDING, Flow, Hardware, Interference, Link, Network
+from lemcore.text import composed
 from lemcore.utility import Utility
 from lemnet.scenario import limits
 from lemnet.scenario.schema import NodeKeys, ScenarioKeys
@@ -14,12 +15,15 @@ class Numbers:
     """The numbers of the nodes and links that a scenario names."""
 
     def __init__(self, keys: ScenarioKeys) -> None:
-        self._nodes = {name: number for number, name in enumerate(keys.nodes)}
+        self._nodes: dict[str, int] = {}
+        for number, name in enumerate(keys.nodes):
+            if self._nodes.setdefault(composed(name), number) != number:
+                raise BadKey("the same name is listed twice; remove one", "nodes", name)
         self.links = self._pairs("links", [(link.source, link.target) for link in keys.links])
         self.flows = self._pairs("flows", [(flow.source, flow.target) for flow in keys.flows])
 
     def node(self, name: str, *key: str | int) -> int:
-        if name not in self._nodes:
+        if (name := composed(name)) not in self._nodes:
             raise BadKey(
                 f"unknown node {name!r}; add it under [nodes], or {suggest(name, self._nodes)}", *key
             )

@@ -63,7 +63,10 @@ def choose_policy(table: Mapping[str, Any], folder: Path, nodes: Sequence[NodeSp
     name = table.get("name", DEFAULT)
     kind = find_policy(name, folder)
     given = {key: value for key, value in table.items() if key != "name"}
-    checked = dict(keys_model(kind).model_validate(given))
+    model = keys_model(kind)
+    if given and not model.model_fields:
+        raise BadKey(f"the policy {name!r} has no keys; remove it, or name another policy", next(iter(given)))
+    checked = dict(model.model_validate(given))
     # Numbers stay as they were written, so that V = 150 is not shown as 150.0.
     settings = {key: given.get(key, value) for key, value in checked.items() if value is not None}
     for key, value in settings.items():
