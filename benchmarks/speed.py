@@ -173,11 +173,7 @@ def startup():
         )
         for _ in range(15)
     ]
-    print(
-        "--help: {:.2f} s; a node's start: {:.2f} s; import asyncio, zmq: {:.2f} s".format(
-            *map(median, zip(*turns))
-        )
-    )
+    print("--help: {:.2f} s; node start: {:.2f} s; imports alone: {:.2f} s".format(*map(median, zip(*turns))))
 
 
 def realtime():

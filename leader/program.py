@@ -99,7 +99,7 @@ class Program:
             sum(rate * float(amounts[column]) for rate, column in points.items()) for points in self._points
         ]
         return Solution(
-            float(value) * self._scale,
+            float(value) * self._scale if value > 1e-8 else 0.0,
             [max(round(rate, 9), 0.0) for rate in rates],
             _tidy(data) * self._scale,
             _tidy(-energy[0]) * self._scale,

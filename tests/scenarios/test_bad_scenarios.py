@@ -111,6 +111,7 @@ def test_defaults_fill_in_what_a_node_leaves_out():
         lambda text: codecs.BOM_UTF8 + text.encode(),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.encode("utf-16-be"),
+        lambda text: text.replace('= "caf\u00e9', '= "cafe\u0301').encode(),
         lambda text: text.replace("\n", "\r\n").encode(),
     ],
 )
