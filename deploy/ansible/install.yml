@@ -6,6 +6,17 @@
   tasks:
     - ansible.builtin.import_tasks: tasks/check.yml
 
+    # Ansible takes several round trips for each file that it copies.
+    - name: Pack the software into one file
+      ansible.builtin.command:
+        argv: ["{{ ansible_playbook_python }}", -m, zipfile, -c, .software.zip, software]
+        chdir: "{{ playbook_dir }}"
+      delegate_to: localhost
+      become: false
+      run_once: true
+      changed_when: false
+      check_mode: false
+
 - name: Install lemnet
   hosts: all
   become: true
@@ -44,14 +55,23 @@
 
     - name: Copy the software
       ansible.builtin.copy:
-        src: software/
-        dest: /opt/lemnet/software/
+        src: .software.zip
+        dest: /opt/lemnet/software.zip
         mode: "0644"
-        directory_mode: "0755"
 
+    # Roles that share a machine share its software, and take turns.
     - name: Install it into a venv
-      ansible.builtin.command:
-        argv: [sh, /opt/lemnet/software/install.sh, "{{ venv }}", "{{ requirements }}"]
+      ansible.builtin.shell: |
+        set -e
+        cd /opt/lemnet
+        exec 9<.
+        flock -w 3600 9 || { echo "another role's install has not ended in an hour" >&2; exit 1; }
+        if ! sha256sum --check --status software/unpacked 2>/dev/null; then
+            rm -rf software
+            python3 -m zipfile -e software.zip .
+            sha256sum software.zip >software/unpacked
+        fi
+        sh software/install.sh {{ venv }} {{ requirements }}
       register: software
       changed_when: software.stdout_lines[-1:] | select('match', 'installed') | list | length > 0
 

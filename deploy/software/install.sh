@@ -7,11 +7,6 @@ venv=$1 requirements=$2.txt
 cd "$(dirname "$0")"
 umask 022
 
-# Roles that share a machine share a venv, and may be installed at the same moment.
-mkdir -p "$venv"
-exec 9<"$venv"
-flock -w 3600 9 || { echo "another install has held $venv for an hour" >&2; exit 1; }
-
 digest=$({ python3 --version; cat install.sh lemnet.txt "$requirements" ./*.whl; } | sha256sum | cut -c 1-16)
 if [ "$(cat "$venv/digest" 2>/dev/null)" = "$digest" ]; then
     echo "kept $digest"
@@ -27,5 +22,6 @@ fi
 "$venv/bin/pip" install "$@" --prefer-binary -r "$requirements"
 "$venv/bin/pip" install "$@" --no-index --no-deps -r lemnet.txt
 "$venv/bin/pip" uninstall --quiet --yes pip setuptools 2>/dev/null
+"$venv/bin/python" -c "import zmq, lemnet.cli.roles"
 echo "$digest" >"$venv/digest"
 echo "installed $digest"

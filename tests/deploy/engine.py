@@ -1,0 +1,79 @@
+"""The Docker engine, with a base image and wheels made on this machine, so that containers need no network.
+
+Both are kept for the next time: the image in the engine, and the wheels in the user's cache folder.
+"""
+
+import hashlib
+import os
+import platform
+import shutil
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+from deployed import sh
+
+from parts import need
+
+PACKAGES = "python3,python3-venv,mosquitto,systemd,dbus,openssh-server,sudo,mount"
+LABEL = "lemnet.test"
+
+
+@cache
+def base_image():
+    """Debian, as on a Raspberry Pi. It serves as the containers' base, as a broker and as an SSH host."""
+    need(shutil.which("docker") and sh("docker", "info", check=False).returncode == 0, "a Docker engine")
+    release = platform.freedesktop_os_release().get("VERSION_CODENAME")
+    name = f"lemnet-test-base:{release}-{hashlib.sha256(PACKAGES.encode()).hexdigest()[:8]}"
+    if sh("docker", "image", "inspect", name, check=False).returncode == 0:
+        return name
+    need(shutil.which("mmdebstrap") and os.getuid() == 0, "mmdebstrap, and root")
+    mirrors = sh(
+        "apt-get", "indextargets", "--format", "$(REPO_URI)", "Origin: Debian", f"Codename: {release}"
+    )
+    need(mirrors, "a Debian mirror, after apt-get update")
+    with tempfile.TemporaryDirectory() as scratch:
+        tar = Path(scratch, "base.tar")
+        options = ["--variant=apt", f"--include={PACKAGES}", "--dpkgopt=force-unsafe-io"]
+        sh("mmdebstrap", *options, release, tar, mirrors.split()[0], timeout=1800)
+        path = "ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+        sh("docker", "import", "--change", path, "--change", f"LABEL {LABEL}=1", tar, name)
+    return name
+
+
+@cache
+def _python():
+    script = "import platform; print(platform.python_version())"
+    return sh("docker", "run", "--rm", "--network=none", base_image(), "python3", "-c", script).strip()
+
+
+def download(requirements, into, python, *flags):
+    pip = [sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:"]
+    sh(*pip, f"--python-version={python}", "-r", requirements, "-d", into, *flags)
+
+
+def add_wheelhouse(out):
+    requirements = out / "software" / "full.txt"
+    digest = hashlib.sha256(requirements.read_bytes() + _python().encode()).hexdigest()[:12]
+    kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lemnet-tests", digest)
+    if not kept.exists():
+        download(requirements, kept.with_suffix(".part"), _python())
+        kept.with_suffix(".part").rename(kept)
+    shutil.copytree(kept, out / "software" / "wheelhouse")
+
+
+def remove_built_images():
+    """All that was built on the base image, which passes its label on."""
+    listed = sh("docker", "images", f"--filter=label={LABEL}", "--format={{.Repository}}:{{.Tag}}", "lemnet")
+    sh("docker", "rmi", *listed.split(), check=False)
+    sh("docker", "image", "prune", "--force", f"--filter=label={LABEL}", check=False)
+
+
+def wait_for(condition, what, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(0.5)
+    return outcome
