@@ -84,9 +84,9 @@ GROUPS = {
         case("mesh, battery 40", "mesh", 100_000, ADAPTIVE, 40),
         case("mesh, battery 40", "mesh", 100_000, LEM, 40, seeds=1),
         *(
-            case(f"random mesh {number}, battery 40", random_mesh(number), 100_000, policy, 40, seeds)
+            case(f"random mesh {number}, battery 40", random_mesh(number), 100_000, policy, 40, seeds=1)
             for number in range(8)
-            for policy, seeds in ((ADAPTIVE, 3), (LEM, 1))
+            for policy in (ADAPTIVE, LEM)
         ),
     ],
 }
