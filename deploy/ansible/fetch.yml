@@ -20,14 +20,19 @@
 
     - ansible.builtin.import_tasks: tasks/fetch.yml
 
+    # The summary tells what systemd forgets, as when the machine was restarted during the run.
     - name: Check that the run has ended well
       ansible.builtin.assert:
-        that: emulator.stdout == 'inactive' and results.matched > 0
-        fail_msg:
-          - "{{ troubles[emulator.stdout] | default('the run is still going; runs/ holds its results so far') }}"
-          - "{{ emulator.stderr_lines }}"
+        that:
+          - emulator.stdout == 'inactive'
+          - summaries | length > 0
+          - (lookup('file', latest) | from_json).status != 'failed'
+        fail_msg: "{{ [trouble] + emulator.stderr_lines }}"
         quiet: true
       vars:
-        troubles:
-          failed: the run failed; runs/ holds what it saved
-          inactive: there has been no run; apply start.yml
+        summaries: "{{ results.files | selectattr('path', 'search', '/summary[.]json$') | sort(attribute='mtime') }}"
+        latest: "{{ playbook_dir }}/{{ summaries[-1].path | relpath('/var/lib/private/lemnet') }}"
+        trouble: >-
+          {{ 'the run is still going; runs/ holds what it has saved' if emulator.stdout not in ['inactive', 'failed']
+          else 'the run failed; runs/ holds what it saved' if summaries or emulator.stdout == 'failed'
+          else 'there has been no run; apply start.yml' }}

@@ -102,6 +102,7 @@ def test_install_run_fetch_and_remove(machines, tmp_path, tmp_path_factory):
         "ansible_ssh_common_args": "-F /dev/null -o UserKnownHostsFile=/dev/null -o StrictHostKeyChecking=no",
         "ansible_control_path_dir": str(tmp_path_factory.mktemp("s")),  # a socket's path must be short
         "ansible_ssh_timeout": 120,
+        "lemnet_mqtt_password": "open-sesame",
     }
     for group, machine in (("all", desk), ("nodes", pi)):
         for host in inventory[group]["hosts"].values():
@@ -120,11 +121,14 @@ def test_install_run_fetch_and_remove(machines, tmp_path, tmp_path_factory):
     assert len(users) == 2 and "0" not in users
     keys = pi("find", "/etc/lemnet", "/opt/lemnet", "-name", "*.key", "-printf", "%m %f\n").splitlines()
     assert sorted(keys) == sorted(f"600 {path.name}" for path in out.glob("keys/node-*"))
+    assert pi("grep", "-r", "open-sesame", "/etc/lemnet", check=False).returncode == 1  # no node needs it
     assert pi.unit(first, "UnitFileState") == "enabled"
 
     pi("sh", "-c", f"kill -9 {running[second]}")
     wait_for(lambda: pi.unit(second, "MainPID") not in ("0", running[second]), "systemd to restart the node")
 
+    early = play("fetch.yml", check=False)
+    assert early.returncode != 0 and "there has been no run" in early.stdout
     play("start.yml", "fetch.yml")
     (summary,) = summaries(out)
     assert_equals_simulate(summary, scenario)

@@ -9,4 +9,5 @@
     src: "{{ item }}"
     dest: "{{ playbook_dir }}/{{ item | relpath('/var/lib/private/lemnet') }}"
     flat: true
+    validate_checksum: false  # the files of a run that is going change meanwhile
   loop: "{{ results.files | map(attribute='path') | sort }}"
