@@ -15,7 +15,7 @@ from lemnet.deploy.plan import Plan
 from lemnet.deploy.project import FILES, files_under
 from lemnet.deploy.software import write_software
 
-_IGNORED = "# Secrets and results.\n/keys/\n/manifests/*-secrets.yaml\n/runs/\n# Made by install.yml.\n/.software.zip\n"
+_IGNORED = "/keys/\n/manifests/*-secrets.yaml\n/runs/\n/.software.zip\n"
 
 
 @contextmanager
