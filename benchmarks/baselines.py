@@ -82,7 +82,7 @@ def helics_star(steps, port):
     """A HELICS hub and four leaves over ZeroMQ on loopback, with one value each way in each step."""
     import helics
 
-    options = f"--federates={LEAVES + 1} --local_interface=tcp://127.0.0.1 --port={port}"
+    options = f"--federates={LEAVES + 1} --local_interface=tcp://127.0.0.1 --port={port} --loglevel=error"
     broker = helics.helicsCreateBroker("zmq", "", options)
     leaves = _with_leaves(_helics_leaf, port, steps)
     rate = _federate(

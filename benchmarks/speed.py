@@ -24,6 +24,7 @@ from lemnet.simulation import Simulation
 from networks import grid
 
 LEMNET = str(Path(sys.executable).with_name("lemnet"))
+LEM = {"name": "lem", "V": 150}
 
 
 def rate(result):
@@ -63,40 +64,36 @@ def simulate():
     )
 
 
-def learned_once(columns, rows):
-    """A grid under lem, stepped up to its learning round."""
-    simulation = Simulation(lemnet.load(grid(columns, rows), set={"policy": {"name": "lem", "V": 150}}))
-    for _ in range(142):
-        simulation.step()
-    return simulation
-
-
 def scale():
-    costs = {}
-    for columns, rows in ((10, 10), (40, 25)):
-        simulation, steps = learned_once(columns, rows), 500_000 // (columns * rows)
-        simulation.step()
-        began = time.perf_counter()
-        for _ in range(steps):
-            simulation.step()
-        costs[columns * rows] = (time.perf_counter() - began) / 500_000 * 1e6
-    print(
-        f"simulate, a node's slot: {costs[100]:.1f} us at 100 nodes, {costs[1000]:.1f} us at 1,000, ",
-        end="",
-    )
-    print(f"ratio {costs[1000] / costs[100]:.2f}")
+    """The same number of node-slots at each size, in turns, with the learning round included."""
+
+    def cost(columns, rows):
+        slots = 600_000 // (columns * rows)
+        result = lemnet.simulate(grid(columns, rows), slots=slots, set={"policy": LEM, "record_every": slots})
+        return 1e6 / (rate(result) * columns * rows)
+
+    turns = [(cost(10, 10), cost(40, 25)) for _ in range(3)]
+    small, large = map(median, zip(*turns))
+    ratio = median(b / a for a, b in turns)
+    print(f"simulate, a node's slot: {small:.1f} us at 100 nodes, {large:.1f} us at 1,000, ratio {ratio:.2f}")
 
 
 def solve():
+    """On what the nodes have seen in lem's 142 slots. lem asks for whole rates, and adaptive for real ones."""
     seconds = {}
     for columns, rows in ((10, 10), (40, 25)):
-        simulation = learned_once(columns, rows)
-        estimates = [node.report(142) for node in simulation.nodes]
-        began = time.perf_counter()
-        learn(simulation.emulator.network, 142, estimates)
-        seconds[columns * rows] = time.perf_counter() - began
-    print(f"the leader's solve: {seconds[100]:.2f} s at 100 nodes, {seconds[1000]:.2f} s at 1,000, ", end="")
-    print(f"growth {seconds[1000] / seconds[100]:.0f}x")
+        simulation = Simulation(lemnet.load(grid(columns, rows), set={"policy": LEM}))
+        for _ in range(142):
+            simulation.step()
+        for whole in (True, False):
+            estimates = [node.policy.estimator.estimate(whole) for node in simulation.nodes]
+            began = time.perf_counter()
+            learn(simulation.emulator.network, 142, estimates)
+            seconds.setdefault("whole" if whole else "real", []).append(time.perf_counter() - began)
+    for rates, (small, large) in seconds.items():
+        print(
+            f"solve, {rates} rates: {small:.2f} s at 100 nodes, {large:.2f} s at 1,000, {large / small:.0f}x"
+        )
 
 
 def interference():
@@ -123,7 +120,7 @@ def processes():
         print(f"100 node processes: {result.status}, the largest {peak:.1f} MB, {rate(result):.0f} slots/s")
 
     asyncio.run(hundred())
-    scenario = lemnet.load(grid(40, 25), slots=200, set={"policy": {"name": "lem", "V": 150}})
+    scenario = lemnet.load(grid(40, 25), slots=200, set={"policy": LEM})
     result = asyncio.run(lemnet.run(scenario, processes=4))
     same = untimed(result) == untimed(lemnet.simulate(scenario))
     print(
@@ -141,9 +138,8 @@ def memory():
             _, status, usage = os.wait4(child.pid, 0)
             assert status == 0
             peaks.append(usage.ru_maxrss / 1000)
-    print(
-        f"peak memory: {peaks[0]:.1f} MB at 10^6 slots, {peaks[1]:.1f} MB at 10^7, ratio {peaks[1] / peaks[0]:.3f}"
-    )
+    short, long = peaks
+    print(f"peak memory: {short:.1f} MB at 10^6 slots, {long:.1f} MB at 10^7, ratio {long / short:.3f}")
 
 
 def startup():

@@ -9,8 +9,8 @@ from lemcore.network import Network, carried
 
 
 def ready(answer: Ready | Reply, station: Station) -> str | None:
-    notes = answer.notes
-    if len(notes) != len(station.advert.notes) or (notes and max(map(abs, notes)) >= LARGEST_NOTE):
+    notes, known = answer.notes, station.advert.notes
+    if len(notes) != len(known) or (notes and notes != known and max(map(abs, notes)) >= LARGEST_NOTE):
         return "an impossible advert"
     return None
 

@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
-
 _BATCH = 20_000
 
 
@@ -12,23 +10,23 @@ class Books:
         self.admitted = [0] * flows
         self.dropped = 0
         self.lost = 0
-        self._delivered = np.zeros(flows, dtype=np.int64)
+        self._flows = flows
+        self._delivered = [0] * flows
         self._delays: Counter[int] = Counter()
-        # Deliveries wait here, since counting them in bulk is far cheaper than one by one.
-        self._packets: list[int] = []
-        self._slots: list[int] = []
+        # Each is flow - delay * flows. Few differ, so counting them in bulk is cheaper than one by one.
+        self._uncounted: list[int] = []
 
     def deliver(self, packets: list[int], slot: int) -> None:
-        self._packets += packets
-        self._slots += [slot] * len(packets)
-        if len(self._slots) > _BATCH:
+        now, uncounted = slot * self._flows, self._uncounted
+        for packet in packets:
+            uncounted.append(packet - now)
+        if len(uncounted) > _BATCH:
             self._count()
 
     def delivered(self) -> list[int]:
         """By flow."""
         self._count()
-        counts: list[int] = self._delivered.tolist()
-        return counts
+        return self._delivered.copy()
 
     def delays(self) -> list[tuple[int, int]]:
         """(delay, packets), ascending."""
@@ -36,9 +34,8 @@ class Books:
         return sorted(self._delays.items())
 
     def _count(self) -> None:
-        if self._packets:
-            born, flows = np.divmod(np.array(self._packets), len(self.admitted))
-            self._delivered += np.bincount(flows, minlength=len(self.admitted))
-            delays, counts = np.unique(np.array(self._slots) - born, return_counts=True)
-            self._delays.update(dict(zip(delays.tolist(), counts.tolist())))
-            self._packets, self._slots = [], []
+        for key, packets in Counter(self._uncounted).items():
+            earlier, flow = divmod(key, self._flows)
+            self._delivered[flow] += packets
+            self._delays[-earlier] += packets
+        self._uncounted.clear()

@@ -37,6 +37,8 @@ class Hosting:
     timeout: float = 60.0
     slot_seconds: float | None = None
     """Wall time for each slot, or None for lock-step."""
+    alone: bool = False
+    """No other role shares this process, so it may wait on its socket directly."""
 
 
 class Events(Protocol):
@@ -75,7 +77,7 @@ class Hub:
         self._stopping = False
         self._all_left = asyncio.Event()
         self._listener = Listener(hosting.bind, hosting.keys, self._receive, events.failed)
-        self.address = self._listener.address
+        self.address, self.linger = self._listener.address, self._listener.linger
 
     def send(self, seat: Seat, data: bytes) -> None:
         if (peer := seat.peer) is not None and seat.ready:

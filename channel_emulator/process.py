@@ -20,6 +20,7 @@ from lemcore.messages import Boot, Learn, Ready, Reply, Round
 from lemcore.record import NEVER
 
 _TICK = 0.05
+_TURN_SECONDS = 0.02
 _REMINDER_SECONDS = 5.0
 _BID_SHARE = 0.35
 """In real time, the share of a slot for which the leader waits for bids."""
@@ -123,7 +124,7 @@ class Server:
             await asyncio.sleep(_TICK / 2)
 
     async def _lock_step(self) -> None:
-        emulator, exchanges = self._emulator, self.exchanges
+        emulator, exchanges, turn_due = self._emulator, self.exchanges, 0.0
         while not emulator.done:
             if emulator.slot >= emulator.next_chore:
                 await self._boot()
@@ -136,7 +137,13 @@ class Server:
                 await exchanges.changed.wait()
                 continue
             exchange = self._open_slot(None)
-            await exchange.done
+            while (
+                self._hosting.alone and exchange.waiting and time.monotonic() < turn_due and self.hub.linger()
+            ):
+                pass
+            if exchange.waiting or time.monotonic() >= turn_due:  # the loop gets its turn
+                await (exchange.done if exchange.waiting else asyncio.sleep(0))
+                turn_due = time.monotonic() + _TURN_SECONDS
             self._close_slot(exchange)
 
     async def _real_time(self, seconds: float) -> None:

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import accumulate, pairwise
+from operator import itemgetter
+
+import numpy as np
 
 from channel_emulator.processes import Chain, Following, Process, Repeating, Timeline, Walk
 from lemcore.network import Network
 
-Conditions = tuple[tuple[float, tuple[float, ...]], ...]
+Conditions = Iterator[tuple[float, tuple[float, ...]]]
 """For each node: the harvest on offer, and its out-links' channel values."""
 
-_VALUES_AT_ONCE = 500_000
+_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -65,12 +68,13 @@ def _draw(
 ) -> Iterator[Conditions]:
     states = {chain: walk.advance(count) for chain, walk in walks.items()}
     values = [
-        (p.values[states[p.chain]] if isinstance(p, Following) else p.play(first, count)).tolist()
-        for p in processes
+        p.values[states[p.chain]] if isinstance(p, Following) else p.play(first, count) for p in processes
     ]
-    channels = values[len(network.names) :]
-    by_node = [
-        zip(harvest, zip(*[channels[link] for link in links]) if links else repeat(()))
-        for harvest, links in zip(values, network.out_links)
-    ]
-    return zip(*by_node)
+    nodes = len(network.names)
+    harvests = np.column_stack(values[:nodes])
+    channels = np.column_stack([values[nodes + link] for links in network.out_links for link in links])
+    parts = [slice(*ends) for ends in pairwise(accumulate(map(len, network.out_links), initial=0))]
+    by_node = itemgetter(*parts)
+    # A row becomes Python numbers only in its own slot, or a large network would outgrow the cache.
+    for harvest, row in zip(harvests, channels):
+        yield zip(harvest.tolist(), by_node(tuple(row.tolist())))

@@ -52,7 +52,7 @@ class Scheduler:
         self._network = network
         self._air = Air(network)
         self._greedy = method(network) == "greedy"
-        self._rates = [Rates(link.levels) for link in network.links]
+        self._rates = [Rates.of(link) for link in network.links]
         self._sources = [link.source for link in network.links]
         self._places = {link: place for links in network.out_links for place, link in enumerate(links)}
 

@@ -49,6 +49,8 @@ class Joining:
     keys: Keys | None = None
     timeout: float = 300.0
     stay: bool = False
+    alone: bool = False
+    """No other role shares this process, so it may wait on its socket directly."""
 
 
 class Member:
@@ -64,7 +66,7 @@ class Member:
         self._role: Role | None = None
         self._beaten = 0.0
         self._dialer = Dialer(joining.address, joining.keys, EMULATOR, self._receive, self.fail)
-        self.send = self._dialer.send
+        self.send, self.be_eager = self._dialer.send, self._dialer.be_eager
 
     def fail(self, error: Exception) -> None:
         """End the run, for everyone."""

@@ -6,7 +6,7 @@ network's smallest power level, so that joules and millijoules behave alike.
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from lemcore.record import Number, Record, Whole
 from lemcore.utility import Utility
@@ -194,6 +194,11 @@ class Rates(dict[float, dict[float, int]]):
 
     __slots__ = ("levels",)
 
+    @staticmethod
+    def of(link: Link) -> "Rates":
+        """Links with the same levels share one, which keeps a large network within the processor's cache."""
+        return _shared_rates(tuple(link.levels))
+
     def __init__(self, levels: Sequence[float]) -> None:
         self.levels = levels
 
@@ -202,3 +207,6 @@ class Rates(dict[float, dict[float, int]]):
             self.clear()
         rates = self[channel] = {power: carried(channel, power, self.levels[0]) for power in self.levels}
         return rates
+
+
+_shared_rates = lru_cache(maxsize=256)(Rates)

@@ -1,33 +1,29 @@
 """ZeroMQ sockets on an asyncio loop: a `Listener` that many dial, and the `Dialer` that dials it.
 
-Sends never block, and may be lost; the roles resend what goes unanswered. Sockets are watched with
-`add_reader`, at a third of the cost of zmq.asyncio. ZeroMQ's descriptor is edge-triggered, and a send can
-swallow the edge, so every send is followed by a look for input.
-
-Each socket has a lock, because a `Pulse` thread sends on it while the loop is busy.
+Sends never block, and may be lost; the roles resend what goes unanswered.
 """
 
-import asyncio
 import errno
 import os
-import threading
 import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import zmq
+import zmq.backend
 from zmq.utils import z85
 
 from lemcore import wire
 from lemcore.address import Address, plain_host
 from lemcore.errors import InputError, RunError
 from lemcore.keys import Keys
+from lemcore.line import Line
 from lemcore.throttle import Throttle
 
 # Plain ints, because arithmetic on pyzmq's enums costs more than the send itself.
-_NOW, _MORE, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
-_BATCH = 200
+_NOW, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
+_send = zmq.backend.Socket.send  # without pyzmq's wrapper, which doubles the cost
 _QUEUE = 100
 
 
@@ -81,48 +77,6 @@ def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int) -> zmq.Socket[by
     return socket
 
 
-class _Watched:
-    """A socket whose input is read on the loop. `on_error` gets any exception that a handler raises."""
-
-    def __init__(
-        self, socket: zmq.Socket[bytes], read: Callable[[], None], on_error: Callable[[Exception], None]
-    ) -> None:
-        self.socket = socket
-        self.lock = threading.Lock()
-        self._read, self._on_error = read, on_error
-        self._loop = asyncio.get_running_loop()
-        self._thread = threading.get_ident()
-        self._will_look = False
-        self._descriptor = socket.fileno()
-        self._loop.add_reader(self._descriptor, self._drain)
-        self.look_soon()
-
-    def look_soon(self) -> None:
-        if threading.get_ident() != self._thread:
-            self._loop.call_soon_threadsafe(self._drain)
-        elif not self._will_look:
-            self._will_look = True
-            self._loop.call_soon(self._drain)
-
-    def close(self, linger: int | None = None) -> None:
-        with self.lock:
-            self._loop.remove_reader(self._descriptor)
-            self.socket.close(linger)
-
-    def _drain(self) -> None:
-        self._will_look = True
-        try:
-            for _ in range(_BATCH):
-                with self.lock:
-                    if self.socket.closed or not self.socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
-                        self._will_look = False
-                        return
-                self._read()
-        except Exception as error:
-            self._on_error(error)
-        self._loop.call_soon(self._drain)  # a flood must not starve the timers
-
-
 class Dialer:
     """A connection to a Listener, which knows it by one random identity however often it redials."""
 
@@ -148,7 +102,7 @@ class Dialer:
         line = self._line
         with line.lock:
             try:
-                line.socket.send(data, _NOW)
+                _send(line.socket, data, _NOW)
             except zmq.ZMQError:  # the queue is full, or a redial has just closed this socket
                 return
         line.look_soon()
@@ -159,12 +113,17 @@ class Dialer:
         if self.address.named and not self._answered:
             self._ipv6 = not self._ipv6
         self._line.close(linger=0)
-        self._line = self._dial()
+        eager, self._line = self._line.eager, self._dial()
+        self._line.eager = eager
+
+    def be_eager(self) -> None:
+        """For a process that does nothing but answer this connection."""
+        self._line.eager = True
 
     def close(self) -> None:
         self._line.close()
 
-    def _dial(self) -> _Watched:
+    def _dial(self) -> Line:
         try:
             socket = _socket(_context(), zmq.DEALER)
         except zmq.ZMQError as error:
@@ -182,11 +141,11 @@ class Dialer:
         except zmq.ZMQError as error:
             self._throttle.warn(f"cannot dial the {self._server} at {self.address}: {error}")
         self.dialled, self._answered = time.monotonic(), False
-        return _Watched(socket, self._read, self._on_error)
+        return Line(socket, self._read, self._on_error)
 
-    def _read(self) -> None:
+    def _read(self, flags: int) -> None:
         with self._line.lock:
-            data = self._line.socket.recv(_NOW)
+            data = self._line.socket.recv(flags)
         try:
             ticket, message = wire.decode(data)
         except wire.Malformed as error:
@@ -213,7 +172,7 @@ class Listener:
         self._owners = None if keys is None else {key: owner for owner, key in keys.public.items()}
         # A context has one authenticator, so each listener has its own.
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._gate: _Watched | None = None
+        self._gate: Line | None = None
         self._throttle = Throttle()
         socket = _socket(self._context, zmq.ROUTER)
         socket.router_handover = 1
@@ -221,10 +180,11 @@ class Listener:
         if keys is not None:
             gate = self._context.socket(zmq.REP)
             gate.bind("inproc://zeromq.zap.01")
-            self._gate = _Watched(gate, self._authenticate, on_error)
+            self._gate = Line(gate, self._authenticate, on_error)
             socket.curve_server = True
             socket.curve_secretkey = keys.secret.encode()
-        self._line = _Watched(socket, self._read, on_error)
+        self._line = Line(socket, self._read, on_error)
+        self.linger = self._line.linger
         try:
             self.address = self._bind(address)
         except InputError:
@@ -234,8 +194,8 @@ class Listener:
     def send(self, peer: bytes, data: bytes) -> None:
         line = self._line
         with line.lock:
-            line.socket.send(peer, _NOW | _MORE)
-            line.socket.send(data, _NOW)
+            _send(line.socket, peer, _NOW | _MORE)
+            _send(line.socket, data, _NOW)
         line.look_soon()
 
     def sender_host(self) -> str:
@@ -273,20 +233,20 @@ class Listener:
             port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
         return Address(address.host, port)
 
-    def _authenticate(self) -> None:
+    def _authenticate(self, flags: int) -> None:
         """Answer ZeroMQ's question about a client's key (ZAP, RFC 27)."""
         assert self._gate is not None and self._owners is not None
-        version, request, _, host, _, mechanism, *credentials = self._gate.socket.recv_multipart(_NOW)
+        version, request, _, host, _, mechanism, *credentials = self._gate.socket.recv_multipart(flags)
         key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
         known = key.decode() in self._owners
         if not known:
             self._throttle.warn(f"refused {plain_host(host.decode())}: its key is not one of this testbed's")
         self._gate.socket.send_multipart([version, request, b"200" if known else b"400", b"", key, b""])
 
-    def _read(self) -> None:
+    def _read(self, flags: int) -> None:
         socket = self._line.socket
         with self._line.lock:
-            peer = socket.recv(_NOW)
+            peer = socket.recv(flags)
             self._frame = frame = socket.recv(_NOW, False)
             data, last = frame.bytes, frame
             while last.more:

@@ -1,5 +1,6 @@
 """`simulate`: the emulator, the nodes and the leader in one process, joined by function calls."""
 
+import gc
 import os
 import signal
 import threading
@@ -92,7 +93,7 @@ def simulate(
     scenario = load(scenario, slots=slots, seed=seed, set=set)
     simulation = Simulation(scenario)
     emulator = simulation.emulator
-    with _deferred_interrupts() as interrupts:
+    with _deferred_interrupts() as interrupts, _rarer_collections(len(simulation.nodes)):
         recorder = Recorder(scenario, emulator, None if out is None else Path(out))
         recorder.start()
         look_at, end = 0.0, scenario.slots
@@ -111,6 +112,17 @@ def simulate(
         else:
             result = recorder.finish("completed" if emulator.done else "interrupted")
     return completed(result)
+
+
+@contextmanager
+def _rarer_collections(nodes: int) -> Iterator[None]:
+    """A slot's replies live until it closes, which in a large network would start a collection each slot."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0] and max(thresholds[0], 50 * nodes))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

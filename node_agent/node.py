@@ -32,7 +32,7 @@ class Node:
         self.battery = Battery(spec.hardware, boot.ledger)
         self.queues: list[list[int]] = [[] for _ in spec.destinations]
         self._view = View(boot.slot, 0.0, 0.0, 0.0, [0] * len(self.queues), (), (), None, self._age)
-        self._rates = [Rates(link.levels) for link in spec.links]
+        self._rates = [Rates.of(link) for link in spec.links]
         self._max_power = spec.hardware.max_power + ROUNDING
         self._flows = [(place, flow.number, flow.destination) for place, flow in enumerate(spec.flows)]
         self._sampled = False

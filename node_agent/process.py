@@ -113,6 +113,12 @@ class NodeRole:
                 self._cancel()
                 self._node = node = Node(request, self._policy)
                 self._notes = len(node.policy.notes)
+                if (
+                    self._member.joining.alone
+                    and self._welcome.slot_seconds is None
+                    and not node.spec.scheduled
+                ):
+                    self._member.be_eager()
                 # Requests from before the boot were meant for an earlier life.
                 self._latest = {
                     Boot: exchange,

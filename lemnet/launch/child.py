@@ -17,9 +17,9 @@ from lemcore.member import Joining
 from lemnet.launch.lifeline import Lifeline, Orders
 
 
-def _joining(orders: Orders, owner: str) -> Joining:
+def _joining(orders: Orders, owner: str, alone: bool = True) -> Joining:
     keys = orders["keys"] and Keys.load(Path(orders["keys"]), owner)
-    return Joining(Address.parse(orders["address"], "address"), keys, orders["timeout"])
+    return Joining(Address.parse(orders["address"], "address"), keys, orders["timeout"], alone=alone)
 
 
 async def _leader(lifeline: Lifeline) -> None:
@@ -35,7 +35,9 @@ async def _nodes(lifeline: Lifeline, names: list[str]) -> None:
     orders = lifeline.orders()
     sys.path += [place for place in orders["path"] if place not in sys.path]
     policy = catalog.local(orders["policy"], Path(orders["folder"]))
-    await asyncio.gather(*(serve(name, _joining(orders, node_owner(name)), policy) for name in names))
+    await asyncio.gather(
+        *(serve(name, _joining(orders, node_owner(name), len(names) == 1), policy) for name in names)
+    )
 
 
 async def _emulator(lifeline: Lifeline) -> None:

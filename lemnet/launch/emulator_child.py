@@ -19,7 +19,9 @@ async def conduct(lifeline: Lifeline) -> None:
     sys.path += [place for place in orders["path"] if place not in sys.path]
     scenario = Scenario(tomllib.loads(orders["scenario"]), Path(orders["folder"]), orders["label"])
     keys = orders["keys"] and Keys.load(Path(orders["keys"]), EMULATOR)
-    hosting = Hosting(Address("127.0.0.1", 0), keys, False, orders["timeout"], orders["slot_seconds"])
+    hosting = Hosting(
+        Address("127.0.0.1", 0), keys, False, orders["timeout"], orders["slot_seconds"], alone=True
+    )
     conductor = Conductor(scenario, hosting, orders["mqtt"])
     server, obeyed = conductor.server, 0
 

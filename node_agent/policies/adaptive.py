@@ -39,9 +39,7 @@ class Adaptive(Policy):
         super().__init__(node)
         self.estimator = self._statistics = Estimator(node)
         self._links = [
-            (n, link.destinations, Rates(link.levels))
-            for n, link in enumerate(node.links)
-            if link.destinations
+            (n, link.destinations, Rates.of(link)) for n, link in enumerate(node.links) if link.destinations
         ]
         self._lowest = min((node.links[n].levels[0] for n, _, _ in self._links), default=1.0)
         held = sorted({d for _, destinations, _ in self._links for d in destinations})

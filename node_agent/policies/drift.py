@@ -46,9 +46,7 @@ class Drift(Policy):
         self.energy_offset = -theta
         self._prudent = prudent
         self._max_power = node.hardware.max_power
-        self._links = [
-            (number, link.destinations, Rates(link.levels)) for number, link in enumerate(node.links)
-        ]
+        self._links = [(number, link.destinations, Rates.of(link)) for number, link in enumerate(node.links)]
         self._weights = [(0.0, NO_DESTINATION)] * len(node.links)
         self._flows = [(f.destination, f.max_rate, _thresholds(f.utility, f.max_rate, V)) for f in node.flows]
 
