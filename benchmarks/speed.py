@@ -65,11 +65,10 @@ def simulate():
 
 
 def scale():
-    """The same number of node-slots at each size, in turns, with the learning round included."""
+    """The two sizes take turns. The learning round is included."""
 
     def cost(columns, rows):
-        slots = 600_000 // (columns * rows)
-        result = lemnet.simulate(grid(columns, rows), slots=slots, set={"policy": LEM, "record_every": slots})
+        result = lemnet.simulate(grid(columns, rows), slots=500, set={"policy": LEM, "record_every": 500})
         return 1e6 / (rate(result) * columns * rows)
 
     turns = [(cost(10, 10), cost(40, 25)) for _ in range(3)]
@@ -79,7 +78,7 @@ def scale():
 
 
 def solve():
-    """On what the nodes have seen in lem's 142 slots. lem asks for whole rates, and adaptive for real ones."""
+    """On 142 slots of observations. lem asks for whole rates, and adaptive for real ones."""
     seconds = {}
     for columns, rows in ((10, 10), (40, 25)):
         simulation = Simulation(lemnet.load(grid(columns, rows), set={"policy": LEM}))
@@ -173,8 +172,8 @@ def startup():
 
 
 def realtime():
-    for milliseconds in (2, 3, 5, 10, 20, 50):
-        slots = 5000 if milliseconds <= 20 else 2000
+    for milliseconds in (2, 5, 10, 20, 50):
+        slots = 5000 if milliseconds <= 10 else 3000
         late = asyncio.run(lemnet.run("paper", slots=slots, realtime=True, speed=1000 / milliseconds)).timing[
             "late_slots"
         ]
