@@ -59,6 +59,7 @@ def build_network(keys: ScenarioKeys, numbers: Numbers, unit: float) -> Network:
     reach = _reach(numbers.links, destinations, len(keys.nodes))
 
     links = []
+    alike: dict[object, Link] = {}
     for (source, target), number in numbers.links.items():
         levels = [in_units(level, unit) for level in keys.links[number].power]
         if levels[-1] > limits.POWER_RATIO:
@@ -67,7 +68,9 @@ def build_network(keys: ScenarioKeys, numbers: Numbers, unit: float) -> Network:
             )
             raise BadKey(problem, "links", number, "power")
         carries = [d for d, node in enumerate(destinations) if target in reach[d] and source != node]
-        links.append(Link(source, target, levels, carries))
+        # Links that are alike share their lists, which keeps more of a large network in the cache.
+        twin = alike.setdefault((tuple(levels), tuple(carries)), Link(source, target, levels, carries))
+        links.append(Link(source, target, twin.levels, twin.destinations))
 
     flows = []
     for (source, target), number in numbers.flows.items():
