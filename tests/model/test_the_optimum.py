@@ -126,9 +126,9 @@ def test_a_runs_bound_covers_the_whole_run(scenario, rate):
 
 
 def test_the_bound_allows_for_idle_power_that_an_empty_battery_does_not_pay():
-    result = lemnet.simulate(
-        pair({"sequence": [3] + [0] * 19}, idle_power=0.5), set={"policy": {"name": "lem", "V": 1}}
-    )
+    scenario = pair({"sequence": [6] + [0] * 19}, idle_power=0.5)
+    result = lemnet.simulate(scenario, set={"policy": {"name": "esa", "V": 10, "theta": 1, "gamma": 0}})
+    assert lemnet.solve(scenario).utility_bound == 0
     assert 0 < result.utility <= result.utility_bound
 
 
