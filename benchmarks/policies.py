@@ -11,7 +11,6 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
 import lemnet
-from lemnet.experiments.convergence import convergence_times
 from networks import random_mesh
 
 LEM = {"name": "lem", "V": 150}
@@ -44,7 +43,7 @@ def second_half(scenario, slots, changes, seed):
 def recovery(scenario, slots, changes, seed):
     with tempfile.TemporaryDirectory() as folder:
         packets = lemnet.simulate(scenario, folder, slots=slots, seed=seed, set=changes).packets
-        first, second = (math.inf if t is None else t for t in convergence_times(folder).values())
+        first, second = (math.inf if t is None else t for t in lemnet.convergence_times(folder).values())
     return {
         "from the start": first,
         "after the change": second,

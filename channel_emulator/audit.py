@@ -53,7 +53,7 @@ def _energy(answer: Reply, station: Station, power: float, sensed: bool) -> str 
     hardware = station.spec.hardware
     level, offered, spent, idle, leaked, wasted, correction = answer.ledger
     old_level, old_offered, old_spent, old_idle, old_leaked, old_wasted, old_correction = station.ledger
-    slack = 1e-6 + 1e-13 * (offered + old_level + spent + abs(correction))
+    slack = 1e-6 + 1e-13 * sum(map(abs, station.ledger), offered + abs(correction))
     offer, paid, corrected = offered - old_offered, spent - old_spent, correction - old_correction
     if not sensed and (corrected or abs(offer - station.message.harvest) > slack):
         return "a harvest that was not on offer"

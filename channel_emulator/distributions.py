@@ -12,7 +12,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from channel_emulator.processes import Chain, Floats, Following, Measured, Process, Repeating, random_stream
+from channel_emulator.random_processes import (
+    Chain,
+    Floats,
+    Following,
+    Measured,
+    Process,
+    Repeating,
+    random_stream,
+)
 from channel_emulator.world import World
 from lemcore.network import ROUNDING, Network
 
@@ -43,7 +51,7 @@ def mean_harvest(world: World, node: int, span: Span) -> float:
     total = 0.0
     for first, end, share, moment in _pieces(world, span, timeline.slots, {node}):
         process = timeline.at(moment)
-        if node in _down(world, moment):
+        if world.is_down(node, moment):
             continue
         if isinstance(process, Following):
             total += share * float(process.values @ process.chain.probs)
@@ -59,10 +67,11 @@ def channel_states(
 ) -> Distribution:
     """The joint distribution of some links: listed if it has at most `most` states, or else sampled."""
     ends = [{network.links[link].source, network.links[link].target} for link in links]
+    nodes = set().union(*ends)
     changes = [slot for link in links for slot in world.channels[link].slots]
     parts = []
-    for first, end, share, moment in _pieces(world, span, changes, set().union(*ends)):
-        down = _down(world, moment)
+    for first, end, share, moment in _pieces(world, span, changes, nodes):
+        down = {node for node in nodes if world.is_down(node, moment)}
         processes = [
             Repeating(np.zeros(1)) if down & pair else world.channels[link].at(moment)
             for link, pair in zip(links, ends)
@@ -76,10 +85,6 @@ def channel_states(
     return mixture if len(mixture.probs) <= most else _sample([(list(range(len(links))), mixture)], sample)
 
 
-def _down(world: World, slot: int) -> set[int]:
-    return {downtime.node for downtime in world.downtimes if downtime.first <= slot < downtime.end}
-
-
 def _pieces(
     world: World, span: Span, changes: Sequence[int], nodes: set[int]
 ) -> Iterator[tuple[int, int, float, int]]:
@@ -87,7 +92,7 @@ def _pieces(
     if span.frozen_at is not None:
         yield span.first, span.end, 1.0, span.frozen_at
         return
-    cuts = {*changes, *(s for d in world.downtimes if d.node in nodes for s in (d.first, d.end))}
+    cuts = {*changes, *(slot for node in nodes for slot in world.switches.get(node, ()))}
     for first, end in pairwise([span.first, *sorted(s for s in cuts if span.first < s < span.end), span.end]):
         yield first, end, (end - first) / (span.end - span.first), first
 

@@ -1,6 +1,6 @@
 """The emulator's socket: it admits members, answers their Beats, and tells them when to stop.
 
-What a seated member says about the run itself goes to the `Listener`'s owner, through `Events`.
+What a seated member says about the run itself goes to the hub's owner, through `Events`.
 """
 
 import asyncio

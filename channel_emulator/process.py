@@ -16,11 +16,11 @@ from channel_emulator.exchanges import Exchange, Exchanges
 from channel_emulator.hub import Hosting
 from lemcore import pulse
 from lemcore.errors import RunError, listing
+from lemcore.line import TURN_SECONDS
 from lemcore.messages import Boot, Learn, Ready, Reply, Round
 from lemcore.record import NEVER
 
 _TICK = 0.05
-_TURN_SECONDS = 0.02
 _REMINDER_SECONDS = 5.0
 _BID_SHARE = 0.35
 """In real time, the share of a slot for which the leader waits for bids."""
@@ -143,7 +143,7 @@ class Server:
                 pass
             if exchange.waiting or time.monotonic() >= turn_due:  # the loop gets its turn
                 await (exchange.done if exchange.waiting else asyncio.sleep(0))
-                turn_due = time.monotonic() + _TURN_SECONDS
+                turn_due = time.monotonic() + TURN_SECONDS
             self._close_slot(exchange)
 
     async def _real_time(self, seconds: float) -> None:

@@ -1,13 +1,15 @@
-"""All that happens to a network and that its nodes are not told: harvests, channels and outages."""
+"""All that happens to a network and that its nodes are not told: harvests, channels and downtimes."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 from operator import itemgetter
 
 import numpy as np
 
-from channel_emulator.processes import Chain, Following, Process, Repeating, Timeline, Walk
+from channel_emulator.random_processes import Chain, Following, Process, Repeating, Timeline, Walk
 from lemcore.network import Network
 
 Conditions = Iterator[tuple[float, tuple[float, ...]]]
@@ -31,6 +33,21 @@ class World:
     channels: list[Timeline]
     shared: list[Chain]
     downtimes: list[Downtime]
+
+    @cached_property
+    def switches(self) -> dict[int, list[int]]:
+        """By node: the slots at which it goes down and comes up, in turn."""
+        switches: dict[int, list[int]] = {}
+        for downtime in sorted(self.downtimes, key=lambda downtime: downtime.first):
+            slots = switches.setdefault(downtime.node, [])
+            if slots and downtime.first <= slots[-1]:
+                slots[-1] = max(slots[-1], downtime.end)
+            else:
+                slots += downtime.first, downtime.end
+        return switches
+
+    def is_down(self, node: int, slot: int) -> bool:
+        return bisect_right(self.switches.get(node, ()), slot) % 2 == 1
 
     def changes(self) -> list[int]:
         """The slots at which an event takes effect."""

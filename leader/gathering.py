@@ -9,8 +9,6 @@ from typing import Generic, TypeVar
 from lemcore.messages import Bid, Estimate, Round
 from lemcore.network import Network
 
-_LARGEST_CHANNEL = 1e6
-
 Report = TypeVar("Report", Estimate, Bid)
 
 
@@ -49,20 +47,7 @@ class Gathering(Generic[Report]):
 def fault(report: Estimate | Bid, network: Network) -> str | None:
     """What makes a node's report impossible, or None."""
     links = len(network.out_links[report.node])
-    states = [report.channels] if isinstance(report, Bid) else report.states
-    if any(len(state) != links or not all(0 <= s <= _LARGEST_CHANNEL for s in state) for state in states):
-        return "channel values that its links cannot have"
-    if isinstance(report, Bid):
-        sized = len(report.weights) == len(report.limits) == links
-        return (
-            None
-            if sized and min([report.budget, *report.weights, *report.limits]) >= 0
-            else "an impossible bid"
-        )
-    least = 0 if network.interference else 1
-    if len(report.marks) != len(states) or report.harvest < 0 or min(report.marks, default=least) < least:
-        return "an impossible estimate"
-    return None
+    return report.fault(links) if isinstance(report, Bid) else report.fault(links, bool(network.interference))
 
 
 def blank(kind: type, node: int, network: Network) -> Estimate | Bid:

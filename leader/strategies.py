@@ -42,7 +42,7 @@ class Strategies:
     powers_by_state: Callable[[int], Floats]
 
 
-class Source(Protocol):
+class StrategySource(Protocol):
     shares: Floats
     """The share of the time for which each block stands."""
     best_channel: float
@@ -57,7 +57,9 @@ class Source(Protocol):
 _Block = tuple[int, float, Channels]
 
 
-def strategy_sources(network: Network, periods: Sequence[tuple[float, Sequence[Channels]]]) -> list[Source]:
+def strategy_sources(
+    network: Network, periods: Sequence[tuple[float, Sequence[Channels]]]
+) -> list[StrategySource]:
     blocks = [(number, share, part) for number, (share, parts) in enumerate(periods) for part in parts]
     if network.interference:
         return [_Joint(network, blocks)]

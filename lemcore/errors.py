@@ -43,3 +43,9 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     every = list(names)
     shown = ", ".join(every[:most])
     return shown if len(every) <= most else f"{shown} and {len(every) - most} more"
+
+
+def check_timeout(seconds: float) -> float:
+    if not 0.5 <= seconds <= 1e9:
+        raise InputError(f"--timeout: got {seconds:g}; give 0.5 seconds or more")
+    return seconds

@@ -19,7 +19,8 @@ import zmq
 # Plain ints, because arithmetic on pyzmq's enums costs more than a receive.
 _NOW, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
 _LINGER_MS = 5
-_TURN_SECONDS = 0.02
+TURN_SECONDS = 0.02
+"""The longest that the loop goes without a turn."""
 
 
 class Line:
@@ -66,7 +67,7 @@ class Line:
 
     def _drain(self) -> None:
         self._will_look = True
-        turn_ends = time.monotonic() + _TURN_SECONDS
+        turn_ends = time.monotonic() + TURN_SECONDS
         try:
             while time.monotonic() < turn_ends:  # a flood must not starve the timers
                 with self.lock:

@@ -120,6 +120,15 @@ class Estimate(Record, frozen=True):
     whole_rates: bool
     wants_plan: bool
 
+    def fault(self, links: int, scheduled: bool) -> str | None:
+        """What makes this impossible for a node with so many out-links, or None."""
+        least = 0 if scheduled else 1
+        if not all(_possible(state, links) for state in self.states):
+            return "channel values that its links cannot have"
+        if len(self.marks) != len(self.states) or self.harvest < 0 or min(self.marks, default=least) < least:
+            return "an impossible estimate"
+        return None
+
 
 class Bid(Record, frozen=True):
     """A node's terms of the paper's G. Each list follows its out-links."""
@@ -131,6 +140,14 @@ class Bid(Record, frozen=True):
     """The most packets that count on each link."""
     energy_price: Number
     budget: Number
+
+    def fault(self, links: int) -> str | None:
+        sized = _possible(self.channels, links) and len(self.weights) == len(self.limits) == links
+        return None if sized and min([self.budget, *self.weights, *self.limits]) >= 0 else "an impossible bid"
+
+
+def _possible(channels: Sequence[float], links: int) -> bool:
+    return len(channels) == links and all(0 <= channel <= 1e6 for channel in channels)
 
 
 class Grant(Record, frozen=True):

@@ -47,9 +47,9 @@ class Hardware(Record, frozen=True):
         """The capacity as a number."""
         return math.inf if self.capacity is None else self.capacity
 
-    def usable(self, harvest: float) -> float:
-        """What a mean harvest leaves for the radio in each slot, before leakage."""
-        return max(self.efficiency * harvest - self.idle_power, 0.0)
+    def usable(self, harvest: float, extra: float = 0.0) -> float:
+        """What a mean harvest, and `extra` stored energy, leave for the radio in a slot, before leakage."""
+        return max(self.efficiency * harvest + extra - self.idle_power, 0.0)
 
 
 class Link(Record, frozen=True):

@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from lemcore.messages import Advert, Bid, Estimate, Prices
     from lemcore.network import NodeSpec
     from lemcore.record import NEVER
-    from lemnet.figures import Figures, Result, RunFailed, RunInterrupted
+    from lemnet.experiments.convergence import convergence_times
     from lemnet.launch.run import run
     from lemnet.launch.testbed import NodeState, Testbed
     from lemnet.optimum import solve
+    from lemnet.outcomes import Figures, Result, RunFailed, RunInterrupted
     from lemnet.results.folder import read_summary
     from lemnet.scenario.scenario import Scenario, load
     from lemnet.simulation import simulate
@@ -29,7 +30,8 @@ _HOMES = {
     "lemcore.messages": ("Advert", "Bid", "Estimate", "Prices"),
     "lemcore.record": ("NEVER",),
     "lemcore.network": ("NodeSpec",),
-    "lemnet.figures": ("Figures", "Result", "RunFailed", "RunInterrupted"),
+    "lemnet.outcomes": ("Figures", "Result", "RunFailed", "RunInterrupted"),
+    "lemnet.experiments.convergence": ("convergence_times",),
     "lemnet.launch.run": ("run",),
     "lemnet.launch.testbed": ("NodeState", "Testbed"),
     "lemnet.optimum": ("solve",),
@@ -62,6 +64,7 @@ __all__ = [
     "SettingError",
     "Testbed",
     "View",
+    "convergence_times",
     "load",
     "read_summary",
     "run",

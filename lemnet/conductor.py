@@ -11,7 +11,7 @@ from channel_emulator.process import Server
 from lemcore import pulse
 from lemcore.errors import InputError
 from lemcore.mqtt import Broker
-from lemnet.figures import Result
+from lemnet.outcomes import Result
 from lemnet.results.recorder import Recorder, Snapshot
 from lemnet.scenario.scenario import Scenario
 from lemnet.telemetry.publisher import Publisher

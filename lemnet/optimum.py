@@ -12,7 +12,7 @@ from leader import scheduler
 from leader.program import Period, Program
 from leader.strategies import Channels
 from lemcore.errors import InputError
-from lemnet.figures import Figures
+from lemnet.outcomes import Figures
 from lemnet.scenario.overrides import Changes
 from lemnet.scenario.scenario import Scenario, Source, load
 
@@ -71,13 +71,7 @@ def run_bound(scenario: Scenario, slots: int, unpaid_idle: Sequence[float] = ())
     network, span = scenario.network, Span(0, slots)
     channels, method = _channels(scenario, span, 1)
     harvest = [
-        max(
-            node.efficiency * mean_harvest(scenario.world, n, span)
-            + node.initial / slots
-            - node.idle_power
-            + unpaid,
-            0,
-        )
+        node.usable(mean_harvest(scenario.world, n, span), extra=node.initial / slots + unpaid)
         for n, (node, unpaid) in enumerate(zip(network.hardware, unpaid_idle or [0.0] * len(network.names)))
     ]
     period = Period(1.0, np.array(harvest), channels)
@@ -152,14 +146,12 @@ def _hindsight(scenario: Scenario, block: int | None, steady: Period) -> dict[st
     for first, end in pairwise(cuts):
         span = Span(first, end)
         channels, method = _channels(scenario, span, len(cuts))
-        income = [
-            node.efficiency * mean_harvest(scenario.world, n, span)
-            + (node.initial / end if first == 0 else 0)
+        # An empty battery pays no idle power, so a dark period is not charged for it.
+        usable = [
+            node.usable(mean_harvest(scenario.world, n, span), extra=0 if first else node.initial / end)
             for n, node in enumerate(network.hardware)
         ]
-        # An empty battery pays no idle power, so a dark period cannot be charged for it.
-        net = np.maximum(np.array(income) - [node.idle_power for node in network.hardware], 0)
-        periods.append(Period((end - first) / slots, net, channels))
+        periods.append(Period((end - first) / slots, np.array(usable), channels))
         methods.append(method)
     method = next((method for method in methods if method != "exact"), "exact")
     value = _program(scenario, periods, method, whole_rates=False).solve().value

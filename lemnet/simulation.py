@@ -14,7 +14,7 @@ from leader.learning import learn
 from leader.scheduler import Scheduler
 from lemcore.errors import RunError
 from lemcore.messages import Reply, Slot
-from lemnet.figures import Result, completed
+from lemnet.outcomes import Result, completed
 from lemnet.results.recorder import Recorder, Snapshot
 from lemnet.scenario.overrides import Changes
 from lemnet.scenario.scenario import Scenario, Source, load
@@ -109,6 +109,9 @@ def simulate(
                     look_at = time.monotonic() + _PROGRESS_SECONDS
         except RunError as error:
             result = recorder.finish("failed", str(error))
+        except Exception as error:  # from the caller's `progress`, say
+            recorder.finish("failed", repr(error))
+            raise
         else:
             result = recorder.finish("completed" if emulator.done else "interrupted")
     return completed(result)

@@ -22,7 +22,7 @@ from lemcore.messages import (
 )
 from lemcore.network import ROUNDING, Rates
 from node_agent.battery import Battery
-from node_agent.policies.catalog import blame, build
+from node_agent.policies.catalog import FAULTS, blame, build
 from node_agent.policy import Policy, Send, View
 
 
@@ -46,7 +46,7 @@ class Node:
         try:
             self.policy = build(policy_class, spec, boot.settings)
             self.policy.start(boot.slot)
-        except Exception as error:
+        except FAULTS as error:
             raise self._blame(error) from error
         self._lifo = self.policy.queue == "lifo"
         if boot.prices is not None:
@@ -58,13 +58,13 @@ class Node:
     def report(self, slot: int) -> Estimate:
         try:
             return self.policy.report(slot)
-        except Exception as error:
+        except FAULTS as error:
             raise self._blame(error) from error
 
     def learn(self, prices: Prices) -> Ready:
         try:
             self.policy.learn(prices)
-        except Exception as error:
+        except FAULTS as error:
             raise self._blame(error) from error
         return self.ready()
 
@@ -106,7 +106,7 @@ class Node:
         """Under interference, between `observe` and `act`. A policy that chooses alone bids nothing."""
         try:
             bid = self.policy.bid(self._view)
-        except Exception as error:
+        except FAULTS as error:
             raise self._blame(error) from error
         self._view.granted = None if bid is None else ()
         count = len(self.spec.links)
@@ -124,7 +124,7 @@ class Node:
         try:
             prices = policy.prices(view) if self._sampled else None
             harvest, self._admitted, sends = policy.decide(view)
-        except Exception as error:
+        except FAULTS as error:
             raise self._blame(error) from error
         power = self._transmit(sends) if sends else 0.0
         outage = power > view.spendable + ROUNDING
@@ -171,5 +171,5 @@ class Node:
         self._admitted = ()
         self.battery.ledger = self._ledger_before
 
-    def _blame(self, error: Exception) -> PolicyError:
+    def _blame(self, error: BaseException) -> PolicyError:
         return PolicyError(f"node {self.spec.name!r}, slot {self._view.slot}: the policy {blame(error)}")

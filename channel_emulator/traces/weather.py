@@ -131,7 +131,7 @@ def _through_pvlib(form: _Format, text: str) -> Sheet | None:
     try:
         from pvlib import iotools
     except ImportError:
-        raise InputError(f"{form.name.upper()} files need pvlib: pip install 'lemnet[weather]'") from None
+        raise InputError(f"{form.name.upper()} files need the weather extra: pip install pvlib") from None
     try:
         with warnings.catch_warnings(action="ignore"):
             frame = form.read(iotools, text)[0]

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -11,16 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lemcore.errors import InputError
+from lemcore.errors import check_timeout
 
 if TYPE_CHECKING:
     from lemnet.scenario.scenario import Scenario
 
 
 def _seconds(value: float | None) -> float | None:
-    if value is not None and not (math.isfinite(value) and 0.5 <= value <= 1e9):
-        raise InputError(f"--timeout: got {value:g}; give 0.5 seconds or more")
-    return value
+    return None if value is None else check_timeout(value)
 
 
 def _broker(url: str | None) -> str | None:

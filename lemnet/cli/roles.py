@@ -11,7 +11,7 @@ from lemnet.cli import options as opt
 
 if TYPE_CHECKING:
     from lemcore.member import Joining
-    from lemnet.figures import Result
+    from lemnet.outcomes import Result
     from lemnet.simulation import Progress
 
 Connect = Annotated[

@@ -10,7 +10,7 @@ import typer
 from lemnet.cli import options as opt
 
 if TYPE_CHECKING:
-    from lemnet.figures import Result
+    from lemnet.outcomes import Result
     from lemnet.scenario.scenario import Scenario
     from lemnet.simulation import Progress
 
@@ -48,11 +48,7 @@ def run(
     async def launch(folder: Path, progress: "Progress") -> "Result":
         launcher = Launcher(loaded, Options(folder, slot_seconds, timeout, processes, keys, mqtt), progress)
         on_signals(lambda: launcher.end("interrupted"))
-        try:
-            await launcher.start(hold={})
-            return await launcher.result()
-        finally:
-            await launcher.close()
+        return await launcher.run()
 
     present(loaded, out, as_json, lambda folder, progress: asyncio.run(launch(folder, progress)))
 
@@ -101,7 +97,7 @@ def present(
     """Do a run with a progress bar, print its result, and exit as its status says."""
     import contextlib
 
-    from lemnet.figures import RunFailed, RunInterrupted, completed
+    from lemnet.outcomes import RunFailed, RunInterrupted, completed
     from lemnet.results.folder import new_name
     from lemnet.terminal.progress import progress_bar
     from lemnet.terminal.tables import print_summary

@@ -18,7 +18,7 @@ from lemnet.deploy.folder import copy_files
 from lemnet.deploy.plan import EMULATOR_PORT, LEADER_PORT, Plan, Role
 from lemnet.deploy.project import files_under
 from lemnet.deploy.software import PYTHON
-from lemnet.scenario.bundle import SCENARIO_FILE
+from lemnet.scenario.source import SCENARIO_FILE
 
 USER = 10001
 """As in the Dockerfile."""

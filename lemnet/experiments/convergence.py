@@ -16,7 +16,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from channel_emulator.processes import Measured
+from channel_emulator.random_processes import Measured
 from lemcore.errors import RunError
 from lemnet.experiments.saved import SavedRun, open_run
 from lemnet.experiments.series import Floats, Series
@@ -125,6 +125,5 @@ def _phase(scenario: Scenario, nodes: list[int], first: int, end: int, whole_rat
     names = [scenario.network.names[node] for node in nodes]
     ranges = price_ranges(scenario, first, whole_rates, names)
     ends = np.array([[ranges["energy_prices"][n], *ranges["data_prices"][n].values()] for n in names])
-    down = {downtime.node for downtime in scenario.world.downtimes if downtime.first <= first < downtime.end}
-    ends[[node in down for node in nodes]] = math.nan
+    ends[[scenario.world.is_down(node, first) for node in nodes]] = math.nan
     return Phase(first, end, ends.min(axis=2), ends.max(axis=2))

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from lemcore.errors import InputError
 from lemnet.experiments.series import Series, read_series
 from lemnet.results import folder as files
-from lemnet.scenario.bundle import SCENARIO_FILE
 from lemnet.scenario.scenario import Scenario, read_document
+from lemnet.scenario.source import SCENARIO_FILE
 
 
 class Checked(BaseModel):

@@ -33,7 +33,6 @@ async def _nodes(lifeline: Lifeline, names: list[str]) -> None:
     from node_agent.process import serve
 
     orders = lifeline.orders()
-    sys.path += [place for place in orders["path"] if place not in sys.path]
     policy = catalog.local(orders["policy"], Path(orders["folder"]))
     await asyncio.gather(
         *(serve(name, _joining(orders, node_owner(name), len(names) == 1), policy) for name in names)

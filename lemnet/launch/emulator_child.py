@@ -2,7 +2,6 @@
 
 import asyncio
 import signal
-import sys
 import tomllib
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from lemnet.scenario.scenario import Scenario
 
 async def conduct(lifeline: Lifeline) -> None:
     orders, loop = lifeline.orders(), asyncio.get_running_loop()
-    sys.path += [place for place in orders["path"] if place not in sys.path]
     scenario = Scenario(tomllib.loads(orders["scenario"]), Path(orders["folder"]), orders["label"])
     keys = orders["keys"] and Keys.load(Path(orders["keys"]), EMULATOR)
     hosting = Hosting(

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lemcore.errors import InputError, listing
+from lemcore.errors import InputError, check_timeout, listing
 from lemcore.keys import EMULATOR, LEADER, Keys, node_owner
 from lemcore.mqtt import Broker
 from lemcore.transport import raise_file_limit
-from lemnet.figures import Result, RunFailed
 from lemnet.launch.lifeline import Orders
+from lemnet.outcomes import Result, RunFailed
 from lemnet.results import folder as files
 from lemnet.results.recorder import Snapshot
 from lemnet.scenario.bundle import as_toml
@@ -76,6 +76,7 @@ class Launcher:
             )
         self._packs = [names[first::count] for first in range(count)]
         self.timeout = 60.0 + count if options.timeout is None else options.timeout
+        check_timeout(self.timeout)
         if options.out is not None:
             files.check_unused(options.out)
         if options.mqtt:
@@ -91,6 +92,7 @@ class Launcher:
         self._result: Result | None = None
         self._commands = self._obeyed = 0
         self._ending: Orders | None = None
+        self._abandon: asyncio.TimerHandle | None = None
         self._tasks: list[asyncio.Task[None]] = []
 
     @property
@@ -101,6 +103,14 @@ class Launcher:
     def current(self) -> bool:
         """Whether the snapshot was taken after the last command."""
         return bool(self.snapshot) and self._obeyed == self._commands
+
+    async def run(self) -> Result:
+        """From start to end, whatever the status."""
+        try:
+            await self.start(hold={})
+            return await self.result()
+        finally:
+            await self.close()
 
     async def start(self, hold: Orders) -> None:
         raise_file_limit()
@@ -135,6 +145,8 @@ class Launcher:
     def end(self, status: str, reason: str | None = None) -> None:
         if self._ending is None:
             self._ending = {"end": [status, reason]}
+            loop = asyncio.get_running_loop()
+            self._abandon = loop.call_later(_SAVING_SECONDS, self._give_up_on_the_emulator)
             if self.address:  # until then, the emulator takes no commands
                 self.command(**self._ending)
 
@@ -159,10 +171,18 @@ class Launcher:
         try:
             if self._tasks and not self.ended:
                 self.end("interrupted")
-                await asyncio.wait(self._tasks[:1], timeout=_SAVING_SECONDS)
+                await asyncio.wait(self._tasks[:1])
         finally:
             await asyncio.gather(*(child.kill() for child in set(self.children.values())))
             await asyncio.gather(*self._tasks)
+            if self._abandon is not None:
+                self._abandon.cancel()
+
+    def _give_up_on_the_emulator(self) -> None:
+        emulator = self.children[EMULATOR]
+        emulator.error = {"error": f"the emulator did not stop in {_SAVING_SECONDS:g} s, so it was killed"}
+        with contextlib.suppress(ProcessLookupError):
+            emulator.process.kill()
 
     def _orders(self) -> Orders:
         return {
@@ -197,7 +217,8 @@ class Launcher:
             if line.endswith(b"\n"):  # or else it was killed in mid-sentence
                 self._hear(child, json.loads(line))
         await child.process.wait()
-        if child.process.returncode and not child.expendable and child is not self.children[EMULATOR]:
+        # After a run's proper end this changes nothing, since the emulator has its outcome by then.
+        if not child.expendable and child is not self.children[EMULATOR]:
             self.end("failed", child.fate())
         if child.process.stdin is not None:
             child.process.stdin.close()

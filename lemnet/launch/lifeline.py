@@ -6,6 +6,7 @@ When the launcher dies, by whatever means, the pipe closes, and the child stops.
 import contextlib
 import json
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -30,6 +31,8 @@ class Lifeline:
             os._exit(1)
         threading.Thread(target=self._listen, name="lifeline", daemon=True).start()
         orders: Orders = json.loads(line)
+        # Whatever the launcher could import, such as a user's policy, so can this process.
+        sys.path += [place for place in orders["path"] if place not in sys.path]
         return orders
 
     def tell(self, **news: object) -> None:

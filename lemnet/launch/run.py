@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from lemnet.conductor import pace
-from lemnet.figures import Result, completed
 from lemnet.launch.launcher import Launcher, Options
+from lemnet.outcomes import Result, completed
 from lemnet.scenario.overrides import Changes
 from lemnet.scenario.scenario import Source, load
 from lemnet.simulation import Progress
@@ -39,10 +39,5 @@ async def run(
         None if keys is None else Path(keys),
         mqtt,
     )
-    launcher = Launcher(scenario, options, progress)
-    try:
-        await launcher.start(hold={})
-        result = await launcher.result()
-    finally:
-        await launcher.close()
+    result = await Launcher(scenario, options, progress).run()
     return result if result["status"] == "interrupted" else completed(result)

@@ -19,8 +19,8 @@ from typing import Any, Self
 from lemcore.errors import InputError, suggest
 from lemcore.keys import EMULATOR, LEADER, node_owner
 from lemnet.conductor import pace
-from lemnet.figures import Figures, Result, RunFailed
 from lemnet.launch.launcher import Launcher, Options
+from lemnet.outcomes import Figures, Result, RunFailed
 from lemnet.results.recorder import Snapshot
 from lemnet.scenario.overrides import Changes
 from lemnet.scenario.scenario import Source, load

@@ -12,13 +12,14 @@ from typing import Any
 
 from lemcore.errors import InputError
 from lemcore.text import decode, read_bytes
-from lemnet.figures import Result
+from lemnet.outcomes import Result
+from lemnet.scenario.source import SCENARIO_FILE
 
 FORMAT = 1
 SUMMARY = "summary.json"
 TIMESERIES = "timeseries.csv"
 DELAYS = "delays.csv"
-_OURS = (SUMMARY, TIMESERIES, DELAYS, "scenario.toml", "inputs")
+_OURS = (SUMMARY, TIMESERIES, DELAYS, SCENARIO_FILE, "inputs")
 _LARGEST = 2**30
 
 

@@ -13,8 +13,9 @@ from channel_emulator import summary
 from channel_emulator.emulator import Emulator
 from leader import scheduler
 from lemcore.messages import LEDGER_TOTALS
-from lemnet.figures import Result
+from lemcore.network import ROUNDING
 from lemnet.optimum import run_bound
+from lemnet.outcomes import Result
 from lemnet.results import folder as files
 from lemnet.results import timeseries
 from lemnet.scenario.bundle import bundle
@@ -22,7 +23,7 @@ from lemnet.scenario.scenario import Scenario
 
 UNFINISHED = "the run has not ended: it is still going, or its emulator was killed"
 _SAVE_SECONDS = 2.0
-_IDLE = 1 + LEDGER_TOTALS.index("idle")
+_SPENT, _IDLE = (1 + LEDGER_TOTALS.index(total) for total in ("spent", "idle"))
 
 Snapshot = dict[str, Any]
 """A run at one moment, in plain JSON types: see `Recorder.snapshot`."""
@@ -102,7 +103,11 @@ class Recorder:
         slots, stations = self._emulator.slot, self._emulator.stations
         if slots:
             unpaid = [s.spec.hardware.idle_power - s.ledger[_IDLE] / slots for s in stations]
-            browned_out = any(u > 0.01 * s.spec.hardware.idle_power for u, s in zip(unpaid, stations))
+            browned_out = any(
+                amount > 1e-3 * station.ledger[_SPENT] / slots + ROUNDING
+                for amount, station in zip(unpaid, stations)
+                if station.spec.links
+            )
             cut_short = slots < self._scenario.slots and (
                 not self._scenario.world.steady or any(s.spec.hardware.initial for s in stations)
             )

@@ -39,7 +39,7 @@ class Numbers:
         pairs: dict[tuple[int, int], int] = {}
         for number, (source, target) in enumerate(ends):
             pair = self.node(source, table, number, "from"), self.node(target, table, number, "to")
-            if source == target:
+            if pair[0] == pair[1]:
                 raise BadKey("starts and ends at the same node; change one end", table, number)
             if pair in pairs:
                 raise BadKey(f"a duplicate of {table}[{pairs[pair]}]; remove one", table, number)
@@ -73,10 +73,14 @@ def build_network(keys: ScenarioKeys, numbers: Numbers, unit: float) -> Network:
         links.append(Link(source, target, twin.levels, twin.destinations))
 
     flows = []
+    heaviest = max(flow.utility.weight for flow in keys.flows)
     for (source, target), number in numbers.flows.items():
         flow, destination = keys.flows[number], destinations.index(target)
         if source not in reach[destination]:
             raise BadKey("no route: no chain of links leads there; add a link", "flows", number)
+        if flow.utility.weight * limits.WEIGHT_RATIO < heaviest:
+            problem = f"under 1/{limits.WEIGHT_RATIO:g} of the largest weight; raise it, or remove the flow"
+            raise BadKey(problem, "flows", number, "utility", "weight")
         alpha = {"log": 1.0, "linear": 0.0}.get(flow.utility.kind, flow.utility.alpha or 0.0)
         flows.append(
             Flow(number, source, destination, flow.max_rate, Utility(float(flow.utility.weight), alpha))

@@ -5,7 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from channel_emulator.processes import Chain, Following, Measured, Process, Repeating, Timeline, stationary
+from channel_emulator.random_processes import (
+    Chain,
+    Following,
+    Measured,
+    Process,
+    Repeating,
+    Timeline,
+    stationary,
+)
 from channel_emulator.traces import Playback
 from channel_emulator.world import Downtime, World
 from lemcore.errors import InputError, suggest

@@ -12,10 +12,8 @@ import tomli_w
 
 from lemnet.scenario.scenario import Scenario, apply_defaults
 from lemnet.scenario.schema import FORMAT
-from lemnet.scenario.source import beside
+from lemnet.scenario.source import SCENARIO_FILE, beside
 from node_agent.policies.catalog import split_file
-
-SCENARIO_FILE = "scenario.toml"
 
 
 @dataclass(frozen=True)
@@ -63,5 +61,5 @@ def as_toml(document: Mapping[str, Any]) -> str:
 def _without_none(value: Any) -> Any:
     """TOML has no None, which a scenario given as a dict may use for a default."""
     if isinstance(value, dict):
-        return {key: _without_none(item) for key, item in value.items() if item is not None}
+        return {str(key): _without_none(item) for key, item in value.items() if item is not None}
     return [_without_none(item) for item in value] if isinstance(value, list) else value

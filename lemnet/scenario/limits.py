@@ -11,6 +11,7 @@ ROUTES = 2_000_000
 OUT_LINKS = 256
 POWER_LEVELS = 64
 POWER_RATIO = 1e6
+WEIGHT_RATIO = 1e6
 POWER_TOTALS = 1_000
 """Different sums of levels within one node's `max_power`."""
 PACKETS_PER_SLOT = 100_000

@@ -40,8 +40,11 @@ def parse_value(text: str) -> Any:
 def parse(changes: Changes) -> dict[str, Any]:
     if isinstance(changes, Mapping):
         return dict(changes)
-    pairs = map(split, [changes] if isinstance(changes, str) else changes)
-    return {key: parse_value(text) for key, text in pairs}
+    parsed: dict[str, Any] = {}
+    for key, text in map(split, [changes] if isinstance(changes, str) else changes):
+        parsed.pop(key, None)  # a key that is set again takes its later place in the order
+        parsed[key] = parse_value(text)
+    return parsed
 
 
 def assign(document: dict[str, Any], key: str, value: Any) -> None:
@@ -57,6 +60,8 @@ def _assign(table: Any, parts: list[str], value: Any, key: str, parent: str) -> 
         raise InputError(f"cannot set {key}: {parent} is not a table; set {parent} as a whole")
     places: list[Any]
     if part == "*":
+        if not table:
+            raise InputError(f"cannot set {key}: {parent} has no entries; add one first")
         places = list(table if isinstance(table, dict) else range(len(table)))
     elif isinstance(table, list):
         if not (part.isdecimal() and len(part) < 10 and int(part) < len(table)):

@@ -81,7 +81,7 @@ def choose_policy(table: Mapping[str, Any], folder: Path, nodes: Sequence[NodeSp
             constants = policies[-1].constants()
         except SettingError as error:
             raise BadKey(str(error), error.key) from None
-        except Exception as error:
+        except catalog.FAULTS as error:
             raise BadKey(
                 f"at node {node.name!r}, the policy {catalog.blame(error)}; mend it", "name"
             ) from error

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from lemnet.scenario import limits
 from lemnet.scenario.process_keys import ProcessKeys, StateKeys
-from lemnet.scenario.table import Amount, BadKey, Positive, Table
+from lemnet.scenario.table import Amount, BadKey, Table
 
 FORMAT = 1
 
@@ -37,12 +37,11 @@ def _levels(levels: list[float]) -> list[float]:
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Slots = Annotated[Whole, Field(ge=1, le=limits.SLOTS)]
+Power = Annotated[Amount, Field(ge=1e-15)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Name = Annotated[str, AfterValidator(_printable), BeforeValidator(_as_name, json_schema_input_type=str | int)]
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
-Levels = Annotated[
-    list[Positive], Field(min_length=1, max_length=limits.POWER_LEVELS), AfterValidator(_levels)
-]
+Levels = Annotated[list[Power], Field(min_length=1, max_length=limits.POWER_LEVELS), AfterValidator(_levels)]
 
 
 class BatteryKeys(Table):
@@ -122,7 +121,7 @@ class GainKeys(Table):
 class InterferenceKeys(Table):
     model: Literal["none", "node-exclusive", "single", "conflicts", "sinr"] = "none"
     conflicts: list[Annotated[list[Pair], Field(min_length=2, max_length=2)]] | None = None
-    noise: Positive | None = None
+    noise: Power | None = None
     gains: list[GainKeys] = Field(default_factory=list)
     default_gain: Amount = 0
 

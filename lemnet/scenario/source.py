@@ -10,6 +10,7 @@ from lemcore.text import decode, read_bytes
 from lemnet.scenario import limits
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+SCENARIO_FILE = "scenario.toml"
 EXAMPLE_PREFIX = "example:"
 
 
@@ -25,8 +26,8 @@ def find(name: str | Path) -> Path:
             return path
         if str(name) in examples():
             return examples()[str(name)]
-        if (path / "scenario.toml").is_file():
-            return path / "scenario.toml"
+        if (path / SCENARIO_FILE).is_file():
+            return path / SCENARIO_FILE
         if path.is_dir():
             raise InputError(f"{name}: a folder with no scenario.toml; name a scenario file")
     except (OSError, ValueError) as error:

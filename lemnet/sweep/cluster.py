@@ -21,7 +21,7 @@ from typing import Any
 from lemcore.address import Address
 from lemcore.errors import InputError, RunError
 from lemnet.results.recorder import Snapshot
-from lemnet.scenario.bundle import SCENARIO_FILE
+from lemnet.scenario.source import SCENARIO_FILE
 from lemnet.sweep.grid import Run
 from lemnet.sweep.perform import perform
 from lemnet.sweep.progress import Tally
@@ -39,7 +39,7 @@ def connect(scheduler: str, timeout: float) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler: Dask is not installed; pip install 'lemnet[cluster]'") from None
+        raise InputError("--scheduler: needs the cluster extra: pip install 'dask[distributed]'") from None
     # A lost scheduler is reported below, in one line. Dask would log a traceback for it.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:

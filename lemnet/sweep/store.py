@@ -24,7 +24,7 @@ from lemcore.errors import InputError
 from lemcore.text import decode, read_bytes
 from lemnet.experiments.saved import Checked, damaged
 from lemnet.results.folder import check_unused, replace_text
-from lemnet.scenario.bundle import SCENARIO_FILE
+from lemnet.scenario.source import SCENARIO_FILE
 from lemnet.sweep.grid import MOST_POINTS, MOST_RUNS, Grid, Point, Run, file_digest
 from lemnet.sweep.outcome import Outcome, read_outcome
 from lemnet.sweep.vary import Cell

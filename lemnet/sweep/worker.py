@@ -16,7 +16,7 @@ def main() -> None:
     lifeline = Lifeline()
     jobs: queue.SimpleQueue[Orders] = queue.SimpleQueue()
     lifeline.on_command = lambda command: os._exit(1) if "end" in command else jobs.put(command)
-    sys.path += [place for place in lifeline.orders()["path"] if place not in sys.path]
+    lifeline.orders()
     while job := jobs.get():
         scenario, draft = Path(job["scenario"]), Path(job["draft"])
         perform(scenario, job["seed"], job["code"], draft, lambda now: lifeline.tell(slot=now["slot"]))

@@ -12,7 +12,7 @@ from urllib.parse import quote
 from lemcore.mqtt import Broker
 
 if TYPE_CHECKING:
-    from lemnet.figures import Result
+    from lemnet.outcomes import Result
     from lemnet.results.recorder import Snapshot
 
 STATUS, PROGRESS, SUMMARY, NODES, MULTIPLIERS = "status", "progress", "summary", "nodes", "multipliers"

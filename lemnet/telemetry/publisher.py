@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from lemcore.mqtt import Broker, Connection
 from lemcore.throttle import Throttle
-from lemnet.figures import Result
+from lemnet.outcomes import Result
 from lemnet.results.recorder import Snapshot
 from lemnet.scenario.scenario import Scenario
 from lemnet.telemetry.messages import Message, Messages, prefix

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from lemnet.telemetry.messages import Message, Messages
 
 if TYPE_CHECKING:
-    from lemnet.figures import Result
+    from lemnet.outcomes import Result
     from lemnet.results.recorder import Snapshot
 
 NODES_IN_A_TURN = 100

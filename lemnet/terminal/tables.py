@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lemcore.network import Network
-from lemnet.figures import Result
+from lemnet.outcomes import Result
 from lemnet.scenario.scenario import Scenario
 
 _MOST_ROWS = 16

@@ -51,7 +51,7 @@ class Adaptive(Policy):
         self._rates = [0.0] * len(node.flows)
         self._tokens = [0.0] * len(node.flows)
         self._left = [0] * len(node.destinations)
-        self._burst = self._efficiency = 1.0
+        self._burst = self._packets_per_power = 1.0
         """The most packets in one transmission, in or out; and for each unit of power, out."""
         self._born = self._tuned = 0
         self._weights: dict[int, dict[int, float]] = {}
@@ -108,17 +108,27 @@ class Adaptive(Policy):
     def _budget(self, view: View) -> float:
         return min(self.node.hardware.max_power, view.spendable)
 
+    def _observe(self, view: View) -> None:
+        self._energy.observe(view.harvest, view.slot - self._born)
+        powered = view.spendable + ROUNDING >= self._lowest
+        for destination, price in self._data.items():
+            price.observe(view.backlog[destination], powered)
+            self._burst = max(self._burst, (view.backlog[destination] - self._left[destination]) / 2)
+        if view.slot - self._tuned >= _RETUNE or view.slot - self._born <= 2 * _RETUNE:
+            self._retune(view)
+        for link, _, rates in self._links:
+            level = rates.levels[0]
+            packets = rates[view.channels[link]][level]
+            if packets > self._burst or packets > self._packets_per_power * level:
+                self._burst = max(self._burst, packets)
+                self._packets_per_power = max(self._packets_per_power, packets / level)
+
     def _options(self, view: View) -> list[Option]:
         """Take in the slot, and list the transmissions worth their energy, counting real packets only."""
         backlog, data = view.backlog, self._data
         if not data:
             return []
-        self._energy.observe(view.harvest, view.slot - self._born)
-        for destination, price in data.items():
-            price.observe(backlog[destination], view.spendable + ROUNDING >= self._lowest)
-            self._burst = max(self._burst, (backlog[destination] - self._left[destination]) / 2)
-        if view.slot - self._tuned >= _RETUNE or view.slot - self._born <= 2 * _RETUNE:
-            self._retune(view)
+        self._observe(view)
         own = {destination: price.at(backlog[destination]) for destination, price in data.items()}
         self._cost = cost = self._energy.at(view.energy, view.harvest)
 
@@ -132,11 +142,7 @@ class Adaptive(Policy):
                 theirs = far.notes[2 * d] + far.notes[2 * d + 1] * far.backlog[d]
                 if own[d] > theirs and own[d] > 0:
                     weights[d] = own[d] - theirs if theirs > 0 else own[d]
-            levels = rates[view.channels[link]]
-            if (least := levels[rates.levels[0]]) > self._efficiency * rates.levels[0] or least > self._burst:
-                self._burst = max(self._burst, least)
-                self._efficiency = max(self._efficiency, least / rates.levels[0])
-            for power, rate in levels.items() if weights else ():
+            for power, rate in rates[view.channels[link]].items() if weights else ():
                 if power > budget:
                     break
                 best, chosen = 0.0, NO_DESTINATION
@@ -186,10 +192,10 @@ class Adaptive(Policy):
         slots, age, pace = view.slot - self._tuned, view.slot - self._born, self._energy.pace
         self._tuned = view.slot
         self._burst = max(self._burst * _FORGETTING, 1.0)
-        capacity = self._efficiency * self._lowest / pace
+        capacity = self._packets_per_power * self._lowest / pace
         for d, price in self._data.items():
             price.retune(slots, age, pace, self._burst, capacity, view.age(d))
             self._lines[2 * d : 2 * d + 2] = price.floor, price.rise
         traffic = [(price.throughput + 1e-6, price.scale) for price in self._data.values()]
         packet_value = sum([share * scale for share, scale in traffic]) / sum([share for share, _ in traffic])
-        self._energy.retune(slots, age, view.energy, packet_value, self._efficiency)
+        self._energy.retune(slots, age, view.energy, packet_value, self._packets_per_power)

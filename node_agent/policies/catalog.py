@@ -8,6 +8,7 @@ line or scenario, never from the wire.
 import importlib
 import sys
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from node_agent.policy import Policy
 
 BUILT_IN = {"adaptive": "Adaptive", "lem": "Lem", "esa": "Esa", "stats": "Stats"}
 ENTRY_POINTS = "lemnet.policies"
+FAULTS = (Exception, SystemExit)
+"""What a policy's code may raise. Its sys.exit must not pass for the end of a run."""
 
 
 def is_path(name: str) -> bool:
@@ -60,18 +63,20 @@ def local(name: str, folder: Path) -> type[Policy]:
     sys.modules[source.__name__] = source
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(source))
-    except Exception as error:
+    except FAULTS as error:
         raise InputError(f"loading {name} {blame(error)}; mend the file") from error
     return _policy_in(source, file[1], name)
 
 
 def build(policy_class: type[Policy], node: NodeSpec, settings: Mapping[str, Setting]) -> Policy:
     """A policy for one node. One from outside this package has its every answer checked."""
-    policy = policy_class(node, **settings)
-    return policy if policy_class.__module__.startswith("node_agent.") else Checked(node, policy)
+    if policy_class.__module__.startswith("node_agent."):
+        return policy_class(node, **settings)
+    # Its own copies, as it would have in a process of its own.
+    return Checked(node, policy_class(deepcopy(node), **deepcopy(dict(settings))))
 
 
-def blame(error: Exception) -> str:
+def blame(error: BaseException) -> str:
     """What a policy did wrong, and where in its source."""
     if isinstance(error, BadDecision):
         return str(error)
@@ -87,7 +92,7 @@ def blame(error: Exception) -> str:
 def _import(module: str, attribute: str, name: str) -> type[Policy]:
     try:
         source = importlib.import_module(module)
-    except Exception as error:
+    except FAULTS as error:
         raise InputError(
             f"importing {module} {blame(error)}; install it, or name its file as path/to/file.py:Class"
         ) from error

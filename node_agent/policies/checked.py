@@ -6,10 +6,10 @@ over the wire.
 """
 
 from collections.abc import Iterable
+from copy import deepcopy
 from typing import Any
 
-from msgspec.structs import replace
-
+from lemcore import wire
 from lemcore.messages import LARGEST_NOTE, NO_DESTINATION, Advert, Bid, Estimate, Prices
 from lemcore.network import ROUNDING, NodeSpec, Setting
 from lemcore.record import NEVER
@@ -59,10 +59,17 @@ class Checked(Policy):
     def report(self, slot: int) -> Estimate:
         estimate = self._policy.report(slot)
         self._mirror()
-        return replace(estimate, harvest=max(_numbers([estimate.harvest], 1, "harvest estimate")[0], 0.0))
+        (harvest,) = _numbers([estimate.harvest], 1, "harvest estimates")
+        states = [tuple(_numbers(state, len(self.node.links), "channel values")) for state in estimate.states]
+        marks = [int(mark) for mark in _numbers(estimate.marks, len(states), "marks")]
+        flags = bool(estimate.whole_rates), bool(estimate.wants_plan)
+        estimate = Estimate(self.node.number, harvest, states, marks, *flags)
+        if (fault := estimate.fault(len(self.node.links), self.node.scheduled)) is not None:
+            raise BadDecision(f"reported {fault}")
+        return estimate
 
     def learn(self, prices: Prices) -> None:
-        self._policy.learn(prices)
+        self._policy.learn(deepcopy(prices))
         self._mirror()
 
     def prices(self, view: View) -> tuple[list[float], float] | None:
@@ -72,7 +79,10 @@ class Checked(Policy):
         return data, energy
 
     def constants(self) -> dict[str, Setting]:
-        return self._policy.constants()
+        constants = {str(key): value for key, value in self._policy.constants().items()}
+        if bad := [key for key, value in constants.items() if not wire.fits(value, Setting)]:
+            raise BadDecision(f"gave the constant {bad[0]!r}, which is not a plain finite number or text")
+        return constants
 
     def _mirror(self) -> None:
         self.notes = _numbers(self._policy.notes, len(self.notes), "notes")

@@ -43,12 +43,17 @@ class Lem(Drift):
         self._relearns = relearn == "on-change"
         self.estimator = self._statistics = Estimator(node, self._changed if self._relearns else None)
         self._reports: list[int] = []
+        self._informed_at = 0
+        self._reported = False
 
     def start(self, slot: int) -> None:
-        self._plan([slot + self.learning_slots])
+        self._informed_at = slot + self.learning_slots
+        self._plan([self._informed_at])
 
     def report(self, slot: int) -> Estimate:
-        self._plan([report for report in self._reports if report > slot])
+        # After a reboot, another node's round may find this one with too little seen. It then asks again.
+        self._reported = True
+        self._plan(sorted({report for report in (*self._reports, self._informed_at) if report > slot}))
         return self._statistics.estimate(whole_rates=True)
 
     def learn(self, prices: Prices) -> None:
@@ -57,9 +62,10 @@ class Lem(Drift):
             for name, price in zip(self.node.destinations, prices.data)
         ]
         self.energy_offset = self.V * prices.energy - self.margin
-        if not self._relearns:
-            self.estimator = None
+        if not self._reported:  # these are the prices from before a reboot
             self._plan([])
+        elif prices.slot >= self._informed_at and not self._relearns:
+            self.estimator = None
 
     def constants(self) -> dict[str, Setting]:
         return {"theta": self.theta, "learning_slots": self.learning_slots, "margin": self.margin}

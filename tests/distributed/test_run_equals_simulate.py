@@ -34,6 +34,7 @@ async def test_two_runs_of_real_processes_share_a_machine(tmp_path):
         ("paper", {"policy.V": 10, "events": DOWN, "defaults.node.battery.capacity": 3}),
         ("paper", {"policy.name": "adaptive", "events": DOWN, "interference.model": "node-exclusive"}),
         ("paper", {"policy.V": 10, "interference": {"model": "sinr", "noise": 1, "default_gain": 0.2}}),
+        ("paper", {"nodes.*.battery": {"initial": 1e11, "leakage": 0.1}, "nodes.1.harvest": 0.7}),
         ("paper-shift", {"policy.V": 30, "events.*.slot": 250, "slots": 500}),
     ],
 )

@@ -116,7 +116,7 @@ def test_a_node_with_no_harvest_has_bounded_prices():
     [
         (pair(0) | {"events": [{"slot": 500, "node": "a", "harvest": 1}]}, 0.5),
         (pair(0, battery={"initial": 300}), 0.3),
-        (pair(1) | {"events": [{"slot": 100, "node": "b", "down": 400}]}, 0.6),
+        (pair(1) | {"events": [{"slot": slot, "node": "b", "down": 300} for slot in (100, 200)]}, 0.6),
     ],
 )
 def test_a_runs_bound_covers_the_whole_run(scenario, rate):

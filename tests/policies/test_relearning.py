@@ -65,3 +65,10 @@ def test_an_estimate_stays_bounded_when_no_state_repeats(estimator):
     states = estimator.estimate().states
     assert MAX_SAMPLE / 2 < len(states) <= MAX_SAMPLE
     assert sum(state[1] for state in states) / len(states) == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.parametrize("downs", [[(141, "3", 1)], [(100, "1", 200), (200, "3", 1)]])
+def test_a_reboot_just_before_a_round_does_not_spoil_the_prices_for_good(downs):
+    events = [{"slot": slot, "node": node, "down": down} for slot, node, down in downs]
+    result = lemnet.simulate("paper", slots=3000, set={"events": events})
+    assert result.utility > 0.9 * lemnet.simulate("paper", slots=3000).utility

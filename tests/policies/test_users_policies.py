@@ -63,6 +63,7 @@ def test_the_node_enforces_the_physics(tmp_path):
     ("line", "words"),
     [
         ("return 1 / 0", r"raised ZeroDivisionError: division by zero \(.*mine.py, line 6\)"),
+        ("raise SystemExit(0)", "raised SystemExit"),
         ("return None", "returned None"),
         ("return True, [0], [(0, 0.5, 0)]", "chose power 0.5"),
         ("return True, [float('nan')], []", "gave admissions that are not finite"),
@@ -88,6 +89,21 @@ async def test_a_node_loads_no_code_that_the_wire_names(tmp_path):
             await serve("1", Joining(rig.address))
         rig.everyone()
         assert (await rig.result()).status == "completed"
+
+
+def test_a_policy_cannot_change_what_others_were_given(tmp_path):
+    (tmp_path / "greedy.py").write_text(
+        "import lemnet\n"
+        "class Greedy(lemnet.Policy):\n"
+        "    def __init__(self, node, counts: list[int]):\n"
+        "        self.node, self.counts = node, counts\n"
+        "    def decide(self, view):\n"
+        "        return True, [self.counts.pop()] * len(self.node.flows), []\n"
+    )
+    result = lemnet.simulate(
+        "paper", slots=2, set={"policy": {"name": str(tmp_path / "greedy.py"), "counts": [1, 2]}}
+    )
+    assert (result.packets["admitted"], result.policy["counts"]) == (9, [1, 2])
 
 
 def test_a_policy_can_ask_the_leader_for_prices(tmp_path):

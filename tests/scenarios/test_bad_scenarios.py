@@ -81,6 +81,8 @@ def test_the_message_names_the_file_the_place_and_the_mend(tmp_path, text, words
         ("links[5].power=[1]", "5 entries"),
         ("slots.many=1", "not a table"),
         ("links.0.power=[1,", "not a TOML value"),
+        ("flows.0.utility.weight=1e9", "of the largest weight"),
+        ("links.0.power=[1e-200]", "1e-15 or more"),
         ("polcy.V=1", "did you mean 'policy'"),
     ],
 )
@@ -97,6 +99,13 @@ def test_overrides_reach_any_key_and_a_new_policy_keeps_the_keys_that_it_has():
     assert {node.idle_power for node in scenario.network.hardware} == {0.5}
     assert scenario.policy.settings == {"V": 150, "queue": "fifo"}
     assert lemnet.load("paper", set=["policy.name=adaptive"]).policy.settings == {}
+
+
+def test_the_last_override_wins():
+    scenario = lemnet.load(
+        "paper", set=["nodes.1.idle_power=1", "nodes.*.idle_power=0", "nodes.1.idle_power=2"]
+    )
+    assert scenario.network.hardware[0].idle_power == 2
 
 
 def test_defaults_fill_in_what_a_node_leaves_out():

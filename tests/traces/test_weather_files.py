@@ -135,7 +135,7 @@ def test_without_pvlib_the_hint_names_the_extra(path, monkeypatch):
     path.write_text(FILES["nasa-power"])
     assert read_trace(path, Options()).rows == 48
     path.write_text(tmy3())
-    with pytest.raises(InputError, match=r"lemnet\[weather\]"):
+    with pytest.raises(InputError, match="weather extra: pip install pvlib"):
         read_trace(path, Options())
 
 

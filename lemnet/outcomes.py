@@ -1,4 +1,4 @@
-"""What the Python API returns: the JSON documents of the command line, as dicts."""
+"""What the Python API returns or raises. Its dicts are the command line's JSON documents."""
 
 from pathlib import Path
 from typing import Any
