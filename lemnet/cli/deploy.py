@@ -129,7 +129,7 @@ def _plan(
     scenario: "Scenario",
     realtime: bool,
     speed: float | None,
-    timeout: float | None,
+    timeout: float,
     mqtt: str | None,
     require: list[str] | None,
 ) -> "Plan":
@@ -141,7 +141,7 @@ def _plan(
     pace(scenario, realtime, speed)
     if mqtt:
         Broker.parse(mqtt, "--mqtt")
-    return Plan(scenario, realtime, speed, timeout or 300, mqtt.strip() if mqtt else None, require or [])
+    return Plan(scenario, realtime, speed, timeout, mqtt.strip() if mqtt else None, require or [])
 
 
 def _report(plan: "Plan", out: Path, commands: list[str], as_json: bool) -> None:

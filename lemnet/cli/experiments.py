@@ -30,7 +30,7 @@ def sweep(
     changes: opt.Set = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    timeout: opt.Timeout = None,
+    timeout: opt.OptionalTimeout = None,
     as_json: opt.Json = False,
 ) -> None:
     """Run every combination of some keys' values, on all cores.

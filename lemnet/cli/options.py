@@ -44,12 +44,11 @@ Realtime = Annotated[
     bool, typer.Option("--realtime", help="Pace slots by slot_seconds, and wait for nobody.")
 ]
 Speed = Annotated[float | None, typer.Option(metavar="X", help="With --realtime: run X times as fast.")]
-Timeout = Annotated[
-    float | None,
-    typer.Option(
-        metavar="S", callback=_seconds, help="Seconds to wait for a missing role.", envvar="LEMNET_TIMEOUT"
-    ),
-]
+_TIMEOUT = typer.Option(
+    metavar="S", callback=_seconds, help="Seconds to wait for a missing role.", envvar="LEMNET_TIMEOUT"
+)
+Timeout = Annotated[float, _TIMEOUT]
+OptionalTimeout = Annotated[float | None, _TIMEOUT]
 KeyFolder = Annotated[
     Path | None, typer.Option("--keys", metavar="DIR", envvar="LEMNET_KEYS", help="Encrypt, with these keys.")
 ]

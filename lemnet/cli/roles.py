@@ -56,7 +56,7 @@ def emulator(
     address = Address.parse(bind, "--bind", binding=True)
     loaded = opt.load_scenario(scenario, slots, seed, changes)
     own_keys = None if keys is None else Keys.load(keys, EMULATOR)
-    hosting = Hosting(address, own_keys, insecure, timeout or 60, pace(loaded, realtime, speed), alone=True)
+    hosting = Hosting(address, own_keys, insecure, timeout, pace(loaded, realtime, speed), alone=True)
     transport.raise_file_limit()
 
     async def conduct(folder: Path, progress: "Progress") -> "Result":
@@ -184,15 +184,13 @@ def keys(
     )
 
 
-def _joining(connect: str, keys: Path | None, owner: str, timeout: float | None, stay: bool) -> "Joining":
+def _joining(connect: str, keys: Path | None, owner: str, timeout: float, stay: bool) -> "Joining":
     from lemcore.address import Address
     from lemcore.keys import Keys
     from lemcore.member import Joining
 
     address = Address.parse(connect, "--connect")
-    return Joining(
-        address, None if keys is None else Keys.load(keys, owner), timeout or 300, stay, alone=True
-    )
+    return Joining(address, None if keys is None else Keys.load(keys, owner), timeout, stay, alone=True)
 
 
 def _serve(role: Coroutine[None, None, None]) -> None:

@@ -26,7 +26,7 @@ def run(
     processes: Annotated[
         int | None, typer.Option(metavar="K", help="Pack the nodes into K processes.")
     ] = None,
-    timeout: opt.Timeout = None,
+    timeout: opt.OptionalTimeout = None,
     keys: opt.KeyFolder = None,
     mqtt: opt.Mqtt = None,
     as_json: opt.Json = False,

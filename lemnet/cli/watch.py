@@ -22,4 +22,4 @@ def watch(
     from lemcore.mqtt import Broker
     from lemnet.telemetry.watcher import Watcher
 
-    Watcher(Broker.parse(mqtt, "--mqtt"), timeout or 60).follow()
+    Watcher(Broker.parse(mqtt, "--mqtt"), timeout).follow()

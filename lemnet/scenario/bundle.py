@@ -10,7 +10,8 @@ from typing import Any
 
 import tomli_w
 
-from lemnet.scenario.scenario import Scenario, apply_defaults
+from lemnet.scenario.defaults import apply_defaults
+from lemnet.scenario.scenario import Scenario
 from lemnet.scenario.schema import FORMAT
 from lemnet.scenario.source import SCENARIO_FILE, beside
 from node_agent.policies.catalog import split_file

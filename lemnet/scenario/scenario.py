@@ -15,6 +15,7 @@ from lemcore.errors import InputError
 from lemnet.scenario import overrides, source
 from lemnet.scenario.build_network import Numbers, build_network
 from lemnet.scenario.build_world import WorldBuilder, extremes
+from lemnet.scenario.defaults import apply_defaults, unused_defaults
 from lemnet.scenario.explain import explain
 from lemnet.scenario.overrides import Changes
 from lemnet.scenario.policy_keys import ChosenPolicy, choose_policy, find_policy, keys_model
@@ -74,8 +75,10 @@ class Scenario:
             return choose_policy(self.document.get("policy", {}), self.folder, nodes)
 
     def notices(self) -> list[str]:
-        """What was filled in or repeated in the traces, each said once."""
-        return list(dict.fromkeys(n for playback in self._playbacks for n in playback.notices(self.slots)))
+        """What was filled in or repeated in the traces, each said once, and the defaults that go unused."""
+        traces = dict.fromkeys(n for playback in self._playbacks for n in playback.notices(self.slots))
+        senders = [name for name, links in zip(self.document["nodes"], self.network.out_links) if links]
+        return [*traces, *unused_defaults(self.document, senders)]
 
     def script(self) -> Script:
         policy = self.policy
@@ -119,19 +122,6 @@ def read_document(scenario: Source) -> tuple[dict[str, Any], Path, str]:
     path = source.find(os.fspath(scenario))
     label = path.stem if path.parent == source.EXAMPLES else str(path)
     return source.read(path, label), path.parent, label
-
-
-def apply_defaults(document: Mapping[str, Any]) -> dict[str, Any]:
-    """A valid document with `[defaults]` written into every node and link. Batteries merge key by key."""
-    full = dict(document)
-    defaults = full.pop("defaults", {})
-    node_keys, link_keys = defaults.get("node", {}), defaults.get("link", {})
-    full["nodes"] = {name: node_keys | node for name, node in full["nodes"].items()}
-    full["links"] = [link | {k: v for k, v in link_keys.items() if k not in link} for link in full["links"]]
-    if "battery" in node_keys:
-        for node in full["nodes"].values():
-            node["battery"] = node_keys["battery"] | node["battery"]
-    return full
 
 
 def _changed(document: dict[str, Any], changes: dict[str, Any], folder: Path, label: str) -> dict[str, Any]:

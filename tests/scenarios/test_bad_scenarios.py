@@ -151,7 +151,29 @@ def test_advice(change, words):
     assert [line for line in advise(lemnet.load("paper", set=[change])) if words in line]
 
 
+@pytest.mark.parametrize(
+    ("key", "everywhere"),
+    [
+        ("defaults.node.battery.capacity", "nodes.*.battery.capacity"),
+        ("defaults.node.harvest", "nodes.*.harvest"),
+        ("defaults.link.channel", "links.*.channel"),
+    ],
+)
+def test_a_default_that_changes_nothing_is_noticed(key, everywhere):
+    (notice,) = lemnet.load("paper", set={key: 5, everywhere: 3}).notices()
+    assert notice.endswith(f"ignores {key}; set {everywhere}")
+
+
+def test_a_default_that_one_node_uses_is_not_noticed():
+    changes = {
+        "defaults.node.battery.capacity": 5,
+        "nodes.*.battery.initial": 1,
+        "nodes.1.battery.capacity": 3,
+    }
+    assert lemnet.load("paper", set=changes).notices() == []
+
+
 @pytest.mark.parametrize("name", examples())
 def test_the_examples_run_and_need_no_advice(name):
-    assert advise(lemnet.load(name)) == []
+    assert advise(lemnet.load(name)) == lemnet.load(name).notices() == []
     assert lemnet.simulate(name, slots=600).status == "completed"

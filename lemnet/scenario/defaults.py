@@ -1,0 +1,35 @@
+"""`[defaults]`: keys for every node and link that does not set them. Batteries merge key by key."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+
+def apply_defaults(document: Mapping[str, Any]) -> dict[str, Any]:
+    """A valid document with its defaults written into every node and link."""
+    full = dict(document)
+    defaults = full.pop("defaults", {})
+    node_keys, link_keys = defaults.get("node", {}), defaults.get("link", {})
+    full["nodes"] = {name: node_keys | node for name, node in full["nodes"].items()}
+    full["links"] = [link | {k: v for k, v in link_keys.items() if k not in link} for link in full["links"]]
+    if "battery" in node_keys:
+        for node in full["nodes"].values():
+            node["battery"] = node_keys["battery"] | node["battery"]
+    return full
+
+
+def unused_defaults(document: Mapping[str, Any], senders: Iterable[str]) -> Iterator[str]:
+    """A notice for each default that changes nothing, or a sweep over it would silently draw a flat line.
+
+    A node that never sends does not count as using one.
+    """
+    defaults = document.get("defaults", {})
+    nodes = [document["nodes"][name] for name in senders]
+    for kind, entries in (("node", nodes), ("link", document["links"])):
+        unused = set(_keys(defaults.get(kind, {}))).intersection(*map(_keys, entries))
+        who = "node that sends" if kind == "node" else kind
+        for key in sorted(unused):
+            yield f"every {who} has its own {key}, so it ignores defaults.{kind}.{key}; set {kind}s.*.{key}"
+
+
+def _keys(table: Mapping[str, Any]) -> list[str]:
+    return [key for key in table if key != "battery"] + [f"battery.{key}" for key in table.get("battery", ())]
