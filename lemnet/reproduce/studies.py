@@ -54,7 +54,7 @@ class Size:
 
 
 FULL = Size("full", 1_000_000, 30, (100, 200, 400, 800, 1600, 3200), 11)
-QUICK = Size("quick", 10_000, 3, (100, 200, 400), 1)
+QUICK = Size("quick", 5_000, 2, (100, 200, 400), 1)
 
 
 def grid(size: Size) -> Grid:
