@@ -36,7 +36,8 @@ def utility_chart(measured: Measurements) -> Chart:
     drawing.legend(figure)
     caption = (
         f"{measured.size.steady_slots:,} slots, one seed. ESA with LIFO lies on ESA, since the order "
-        "in a queue changes no decision. The level lines are policies with no V."
+        "in a queue changes no decision. The level lines are policies with no V. Both store all that "
+        "they are offered, so their energy lines coincide."
     )
     return Chart("utility", "Utility and queues against V", caption, figure)
 

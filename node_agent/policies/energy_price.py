@@ -4,8 +4,8 @@
 
 The base starts at the leader's multiplier and slowly integrates x. Energy that is about to overflow is
 free. The *range* is as much of the battery as the harvest's ups and downs call for: a few transmissions
-under steady light, and the whole battery under day and night. So an unlimited battery hoards nothing, and
-a leaky one is kept low. A lasting change swings one way only, and does not widen the range.
+under steady light, and the whole battery under day and night. So no packet waits for an unlimited
+battery to fill, and a leaky one is kept low. A lasting change swings one way only, and does not widen it.
 """
 
 from lemcore.network import Hardware

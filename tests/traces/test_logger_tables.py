@@ -90,7 +90,7 @@ DATED = {
     "a stray byte": table(head="time,power (µW) @\n").encode().replace(b"@", b"\xb0"),
     "utf-16": table().replace("\n", "\r\n").encode("utf-16"),
     "a code page": table(head="time,power (µW)\n").encode("cp1252"),
-    "gzip": gzip.compress(table().encode()),
+    "gzip": gzip.compress(table().encode(), mtime=0),
 }
 
 
@@ -177,7 +177,7 @@ def test_nothing_is_assumed_or_dropped_in_silence(read, content, options, told):
         ("only\nwords\n", {}, "no rows of numbers"),
         (b"PK\x03\x04abc", {}, "spreadsheet"),
         (bytes(range(256)), {}, "not a text file"),
-        (gzip.compress(table().encode())[:-12], {}, "cut short"),
+        (gzip.compress(table().encode(), mtime=0)[:-12], {}, "cut short"),
         (table("{t},-999"), {}, "no readings"),
         (table(), {"column": "volts"}, "no column 'volts'.*'power'"),
         (table("{t:%d/%m/%Y %H:%M},{v}"), {"date_order": "mdy"}, "is no mdy date"),
