@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import baselines
 import lemnet
@@ -65,13 +65,13 @@ def simulate():
 
 
 def scale():
-    """The two sizes take turns. The learning round is included."""
+    """The sizes take turns of equal work, so that drift falls on both alike. Learning is included."""
 
     def cost(columns, rows):
         result = lemnet.simulate(grid(columns, rows), slots=500, set={"policy": LEM, "record_every": 500})
         return 1e6 / (rate(result) * columns * rows)
 
-    turns = [(cost(10, 10), cost(40, 25)) for _ in range(3)]
+    turns = [(mean(cost(10, 10) for _ in range(10)), cost(40, 25)) for _ in range(5)]
     small, large = map(median, zip(*turns))
     ratio = median(b / a for a, b in turns)
     print(f"simulate, a node's slot: {small:.1f} us at 100 nodes, {large:.1f} us at 1,000, ratio {ratio:.2f}")
