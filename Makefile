@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --editable
+# The tests start hundreds of processes, each of which would otherwise compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test system-test soak shake lint docs docs-output
 
@@ -11,7 +14,7 @@ demo: .venv/.installed
 	@printf '  $(BIN)/lemnet run field --web\n'
 
 # Many tests wait on other processes, so there are more workers than a small machine has cores.
-test: .venv/.installed-dev
+test: .venv/.installed-test
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 system-test: .venv/.installed-system
@@ -42,17 +45,22 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) .
 	@touch $@
 
-.venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+# Most modules of these packages are never imported, and compiling them all would double the wait.
+.venv/.installed-test: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[test]' --no-compile
 	@touch $@ .venv/.installed
 
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/.installed .venv/.installed-test
+
 .venv/.installed-system: .venv/.installed-dev
-	$(BIN)/pip install --quiet --editable '.[dev,system]'
+	$(INSTALL) '.[dev,system]'
 	@touch $@
 
 .venv/.installed-docs: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[docs]'
+	$(INSTALL) '.[docs]'
 	@touch $@ .venv/.installed

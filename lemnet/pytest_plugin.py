@@ -3,19 +3,22 @@
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import lemnet
+if TYPE_CHECKING:
+    from lemnet.running.launch.testbed import Testbed
 
 if find_spec("pytest_asyncio"):
     import pytest_asyncio
 
     @pytest_asyncio.fixture
-    async def lemnet_testbed() -> AsyncIterator[Callable[..., Awaitable["lemnet.Testbed"]]]:
+    async def lemnet_testbed() -> AsyncIterator[Callable[..., Awaitable["Testbed"]]]:
         """`await lemnet_testbed(scenario, ...)` starts a `lemnet.Testbed`, which ends with the test."""
+        from lemnet.running.launch.testbed import Testbed  # here, or every pytest would load numpy
+
         async with AsyncExitStack() as stack:
 
-            async def start(*arguments: Any, **options: Any) -> "lemnet.Testbed":
-                return await stack.enter_async_context(lemnet.Testbed(*arguments, **options))
+            async def start(*arguments: Any, **options: Any) -> "Testbed":
+                return await stack.enter_async_context(Testbed(*arguments, **options))
 
             yield start

@@ -1,12 +1,13 @@
 """An emulator's ledgers as the figures that users read, with energies back in the file's unit."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
 from channel_emulator.rules.emulator import Emulator
 from channel_emulator.rules.station import Station
+from lemcore.model.battery import Ledger
 from lemcore.model.messages import Learned
 from lemcore.model.network import Flow, Network
 
@@ -51,11 +52,10 @@ def broadcast(network: Network, learned: Learned) -> dict[str, Any]:
     return {"slot": learned.slot, **network.name_prices(data, energy)}
 
 
-def figures(emulator: Emulator, unit: float, listen_power: Sequence[float] = ()) -> dict[str, Any]:
-    """The parts of a summary that the run itself decides. `listen_power` is by node, and part of its idle."""
+def figures(emulator: Emulator, unit: float) -> dict[str, Any]:
+    """The parts of a summary that the run itself decides."""
     network, ledger = emulator.network, emulator.packets
     names, slots = network.names, max(emulator.opened, 1)
-    stations = zip(names, emulator.stations, listen_power or [0.0] * len(names))
     return {
         "utility": utility(emulator, ledger.delivered()),
         "utility_admitted": utility(emulator, [flow.admitted for flow in ledger.flows]),
@@ -72,7 +72,7 @@ def figures(emulator: Emulator, unit: float, listen_power: Sequence[float] = ())
             }
             for link, hop in zip(network.links, emulator.hops)
         ],
-        "nodes": {name: _node(station, slots, unit, listening) for name, station, listening in stations},
+        "nodes": {station.spec.name: _node(station, slots, unit) for station in emulator.stations},
         "learning": [broadcast(network, learned) for learned in emulator.broadcasts],
     }
 
@@ -107,21 +107,13 @@ def _delay(delays: list[tuple[int, int]]) -> dict[str, float | None]:
     return {"mean": mean, "p50": percentile(50), "p99": percentile(99), "max": delays[-1][0]}
 
 
-def _node(station: Station, slots: int, unit: float, listen_power: float) -> dict[str, Any]:
+def _node(station: Station, slots: int, unit: float) -> dict[str, Any]:
     hardware, ledger = station.spec.hardware, station.battery.ledger
-    energy = {
-        "initial": hardware.initial,
-        # What was on offer while the node was away went unused.
-        "offered": ledger.offered + station.missed_harvest,
-        "spent": ledger.spent,
-        "idle": ledger.idle,
-        "leaked": ledger.leaked,
-        "wasted": ledger.wasted + station.missed_harvest,
-        "correction": ledger.correction,
-        "final": ledger.level,
-        "receive": ledger.receive,
-        "listen": min(listen_power * station.on_slots, ledger.idle),
-    }
+    energy = {"initial": hardware.initial} | {key: getattr(ledger, key) for key in Ledger.__struct_fields__}
+    energy["final"] = energy.pop("level")
+    energy["listen"] = min(hardware.listen_power * station.on_slots, ledger.idle)
+    for key in ("offered", "wasted"):  # what was on offer while the node was away went unused
+        energy[key] += station.missed_harvest
     return {
         "mean_queue": station.queue_area / slots,
         "mean_energy": station.energy_area / slots * unit,

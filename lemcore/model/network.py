@@ -7,10 +7,12 @@ network's smallest power level, so that joules and millijoules behave alike.
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
+from typing import Annotated
 
 from msgspec import field
 
 from lemcore.model.fields import NEVER, Frozen, Number, Whole
+from lemcore.model.quantity import Key, Unit
 from lemcore.model.utility import Utility
 
 ROUNDING = 1e-9
@@ -46,18 +48,18 @@ class Hardware(Frozen, frozen=True):
     """A node's radio budget, battery and memory. A `capacity` or a `buffer` of None is unlimited."""
 
     max_power: Number
-    idle_power: Number
-    capacity: Number | None
-    initial: Number
-    efficiency: Number
-    leakage: Number
-    buffer: Whole | None = None
-    """The most packets that it holds."""
+    idle_power: Annotated[Number, Key(Unit.POWER, "Paid in each slot in which the node is on.")] = 0.0
+    capacity: Number | None = None
+    initial: Number = 0.0
+    efficiency: Number = 1.0
+    leakage: Number = 0.0
+    buffer: Annotated[Whole | None, Key(Unit.PACKETS, "The most packets that it holds.", least=1)] = None
     restart: Number | None = None
     """The level at which it comes back from a brown-out. With None it never switches off."""
-    boot_energy: Number = 0.0
-    mains: bool = False
-    """It is never short of energy, and has no battery."""
+    boot_energy: Annotated[Number, Key(Unit.ENERGY, "Paid on coming back from a brown-out.")] = 0.0
+    mains: Annotated[bool, Key(Unit.FLAG, "It is never short of energy, and has no battery.")] = False
+    listen_power: Annotated[Number, Key(Unit.POWER, "Paid beside idle_power while it listens.")] = 0.0
+    """In a record, `idle_power` includes it."""
 
     @property
     def room(self) -> float:
@@ -83,8 +85,9 @@ class Link(Frozen, frozen=True):
     destinations: list[Whole]
     per_packet: bool = False
     """Its one level is paid for each attempt really made, and its channel is the most attempts in a slot."""
-    receive_energy: Number = 0.0
-    """Paid by the far end for each packet that it takes."""
+    receive_energy: Annotated[
+        Number, Key(Unit.ENERGY, "Paid by the far end for each packet that it takes.", far_end=True)
+    ] = 0.0
 
     @property
     def send_energy(self) -> float | None:

@@ -51,8 +51,8 @@ def trace(
     from pydantic import ValidationError
 
     from lemnet.readers.traces.preview import describe, facts
+    from lemnet.scenario.keys.traces import TraceKeys
     from lemnet.scenario.source import beside
-    from lemnet.scenario.trace_keys import TraceKeys
 
     if unpaired := [pair for pair in where or () if "=" not in pair]:
         raise InputError(f"--where {unpaired[0]!r}: write it as COLUMN=VALUE")

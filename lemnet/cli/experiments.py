@@ -56,12 +56,13 @@ def sweep(
     Example:
       lemnet sweep paper --vary policy.V=30,100 --vary policy.name=lem,esa --seeds 5 --out grid
     """
+    from lemnet.scenario.scenario import Edits
     from lemnet.studies.sweep.execution import Machines, run_sweep
     from lemnet.studies.sweep.grid import plan
 
     machines = Machines(jobs, scheduler, timeout or Machines.timeout, engine)
     with opt.prints_aside():
-        grid = plan(scenario, vary or (), seeds=seeds, slots=slots, seed=seed, set=changes or ())
+        grid = plan(scenario, vary or (), Edits(slots, seed, changes or ()), seeds)
         with fresh_folder(out, f"{grid.name}-sweep") as folder:
             done = run_sweep(grid, folder, machines)
     if as_json:

@@ -96,7 +96,7 @@ def load_scenario(name: str, slots: int | None, seed: int | None, changes: list[
 def load_to_run(name: str, slots: int | None, seed: int | None, changes: list[str] | None) -> "Scenario":
     """Also gives the advice of `check`, before any time is spent on the run."""
     from lemnet.results.folder import made_by
-    from lemnet.scenario.advice import advise
+    from lemnet.scenario.advice.advise import advise
     from lemnet.scenario.source import find
 
     if (version := made_by(path := find(name))) not in (None, VERSION):

@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -55,21 +56,18 @@ def run(
     import asyncio
 
     from lemnet.running.applications.port_flags import PortFlags
-    from lemnet.running.emulator_service import pace
-    from lemnet.running.launch.launcher import Launcher, Options
+    from lemnet.running.launch.launcher import Launcher
+    from lemnet.running.launch.options import Options
     from lemnet.running.resuming import plan
     from lemnet.running.web.settings import WebSettings
 
     todo = plan(scenario, lambda name: opt.load_to_run(name, slots, seed, changes), out, resume)
-    loaded, slot_seconds = todo.scenario, pace(todo.scenario, realtime, speed)
+    loaded, ports = todo.scenario, PortFlags.of(listen, forward, insecure)
     page = WebSettings.parse(loaded, web, web_pace, insecure, realtime)
+    options = Options(realtime, speed, timeout, keys, mqtt, ports, processes, page)
 
     async def launch(folder: Path, progress: "Progress") -> "Result":
-        ports = PortFlags.of(listen, forward, insecure)
-        options = Options(
-            folder, slot_seconds, timeout, processes, keys, mqtt, todo.resume, ports, speed, page
-        )
-        launcher = Launcher(loaded, options, progress)
+        launcher = Launcher(replace(todo, folder=folder), options, progress)
         on_signals(lambda: launcher.end("interrupted"))
         return await launcher.run()
 

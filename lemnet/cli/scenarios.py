@@ -68,8 +68,8 @@ def check(
     Example:
       lemnet check paper --set defaults.node.battery.capacity=20
     """
-    from lemnet.scenario.advice import advise
-    from lemnet.scenario.schema import json_schema
+    from lemnet.scenario.advice.advise import advise
+    from lemnet.scenario.keys.schema import json_schema
 
     if schema:
         opt.print_json(json_schema())
@@ -101,7 +101,7 @@ def check(
 
 def _working(scenario: "Scenario") -> Iterator[str]:
     """The derived figures, under the nodes or links that share them."""
-    from lemnet.scenario.quantities import shown
+    from lemnet.readers.quantities import shown
 
     groups: dict[tuple[str, ...], list[str]] = {}
     for (table, figure), names in scenario.derived.items():

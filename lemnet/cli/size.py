@@ -120,7 +120,7 @@ def _print_value(result: Mapping[str, Any], needs: str) -> None:
 
 
 def _print_nodes(result: Mapping[str, Any], needs: str) -> None:
-    from lemnet.report.tables import Table
+    from lemnet.render.tables import Table
 
     _say(f"The {result['direction']} {result['find'][0]} that gives {needs}:")
     print()
@@ -134,7 +134,7 @@ def _print_nodes(result: Mapping[str, Any], needs: str) -> None:
 
 
 def _print_frontier(result: Mapping[str, Any], needs: str) -> None:
-    from lemnet.report.tables import Table
+    from lemnet.render.tables import Table
 
     rows = []
     for row in result["frontier"]:

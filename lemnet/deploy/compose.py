@@ -79,7 +79,7 @@ def _service(containers: Containers, role: Role) -> dict[str, Any]:
         if plan.mqtt:
             service["environment"][PASSWORD] = None  # from the shell that runs `up`
         return service | {
-            "entrypoint": ["python", "-m", "lemnet.deploy.restart"],
+            "entrypoint": ["python", "-m", "lemnet.cli.restart"],
             "depends_on": [other.id for other in plan.roles if other != role],
             "volumes": [_mount("scenario"), _mount("runs", read_only=False)],
             "stop_grace_period": f"{container.STOP_SECONDS}s",

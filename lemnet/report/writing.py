@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from lemcore.errors import InputError, suggest
-from lemnet.report import drawing
-from lemnet.report.run_page import caveats, run_page
-from lemnet.report.run_tables import convergence_table
-from lemnet.report.subject import open_subjects
-from lemnet.report.sweep_page import sweep_page
-from lemnet.report.tables import Table
-from lemnet.report.verdict import verdict
+from lemnet.render import drawing
+from lemnet.render.tables import Table
+from lemnet.report.data.subject import open_subjects
+from lemnet.report.pages.run_page import caveats, run_page
+from lemnet.report.pages.sweep_page import sweep_page
+from lemnet.report.prose.run_tables import convergence_table
+from lemnet.report.prose.verdict import verdict
 from lemnet.results.convergence import WITHIN
 from lemnet.studies.sweep.results import Results
 from lemnet.studies.sweep.store import MANIFEST

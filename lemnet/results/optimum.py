@@ -16,7 +16,7 @@ from leader.rules.program import Program
 from leader.rules.solving import Solving, checkpoint
 from lemcore.errors import InputError
 from lemnet.results.result import Figures
-from lemnet.scenario.overrides import Changes
+from lemnet.scenario.keys.overrides import Changes
 from lemnet.scenario.scenario import Scenario, Source, load
 
 _PATIENCE = 4

@@ -176,7 +176,7 @@ class Recorder:
 
     def _summary(self, status: str, error: str | None, now: float, bound: Bound | None) -> Result:
         scenario, emulator = self._scenario, self._emulator
-        figures = summary.figures(emulator, scenario.unit, scenario.listen_power)
+        figures = summary.figures(emulator, scenario.unit)
         history = self.history
         running = history.running_seconds + (0.0 if self._started is None else now - self._started)
         result = Result(

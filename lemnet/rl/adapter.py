@@ -9,7 +9,7 @@ from typing import Any
 from lemcore.errors import InputError
 from lemnet.rl.agent import Act
 from lemnet.rl.episodes import Episodes, deciding_node
-from lemnet.scenario.saved_policy import saved_text
+from lemnet.scenario.policy.saving import saved_text
 from node_agent.rules.policy import Policy
 
 

@@ -14,7 +14,7 @@ from lemcore.model.network import NodeSpec, Setting
 from lemnet.rl.actions import BadAction, actions
 from lemnet.rl.layout import Layout
 from lemnet.rl.observations import Observation, Observer
-from node_agent.policies.checked import FAULTS, BadDecision, blame, build
+from node_agent.rules.checked import FAULTS, BadDecision, blame, build
 from node_agent.rules.policy import Decision, Policy, SettingError, View
 
 Info = dict[str, Any]

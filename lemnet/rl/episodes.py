@@ -7,6 +7,7 @@ ignored.
 import copy
 from collections import UserDict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -21,7 +22,7 @@ from lemnet.rl.observations import Observation, features
 from lemnet.rl.rewards import Reward, Rewards
 from lemnet.running.plain import Simulation
 from lemnet.scenario.scenario import Scenario, load
-from node_agent.policies.checked import FAULTS, blame
+from node_agent.rules.checked import FAULTS, blame
 from node_agent.rules.policy import Policy, View
 
 ACTIONS = ("simple", "full")
@@ -54,32 +55,35 @@ def deciding_node(scenario: Scenario, name: object) -> NodeSpec:
     return node
 
 
+@dataclass(frozen=True)
+class Options:
+    """What both environments let their user choose: see `node_env`."""
+
+    actions: str
+    prices: bool
+    pad: bool
+    reward: Reward | None
+
+    def __post_init__(self) -> None:
+        if self.actions not in ACTIONS:
+            raise InputError(f"actions: got {self.actions!r:.60}; {suggest(str(self.actions), ACTIONS)}")
+        if self.reward is not None and not callable(self.reward):
+            raise InputError(f"reward: got {self.reward!r:.60}; give a function of an Outcome")
+
+
 class Episodes:
-    def __init__(
-        self,
-        scenario: Scenario,
-        names: Sequence[str],
-        actions: str,
-        prices: bool,
-        pad: bool,
-        reward: Reward | None,
-    ) -> None:
-        if actions not in ACTIONS:
-            raise InputError(f"actions: got {actions!r:.60}; {suggest(str(actions), ACTIONS)}")
-        if reward is not None and not callable(reward):
-            raise InputError(f"reward: got {reward!r:.60}; give a function of an Outcome")
-        nodes = [deciding_node(scenario, name) for name in names]
-        full, base = actions == "full", scenario.policy
-        if prices and base.kind.learn is Policy.learn:
+    def __init__(self, scenario: Scenario, names: Sequence[str], options: Options) -> None:
+        nodes, base = [deciding_node(scenario, name) for name in names], scenario.policy
+        if options.prices and base.kind.learn is Policy.learn:
             raise InputError(
                 f"{scenario.label}: prices=True, but the policy {base.describe()['name']} never asks "
                 "the leader for prices; give policy='adaptive'"
             )
-        if pad:
+        if options.pad:
             every = [deciding_node(scenario, name) for name in deciding_nodes(scenario)]
-            layouts = dict.fromkeys((node.name for node in nodes), _layout(scenario, every, full, prices))
+            layouts = dict.fromkeys((node.name for node in nodes), _layout(scenario, every, options))
         else:
-            layouts = {node.name: _layout(scenario, [node], full, prices) for node in nodes}
+            layouts = {node.name: _layout(scenario, [node], options) for node in nodes}
         self.scenario = scenario
         self.setup = Setup(
             base.kind, str(base.describe()["name"]), base.settings, scenario.network.names, layouts
@@ -91,7 +95,7 @@ class Episodes:
         self.running = False
         self._numbers = {node.name: node.number for node in nodes}
         self._controlled = load(scenario, policy=self.setup.policy("agent"))
-        self._reward = reward
+        self._reward = options.reward
 
     def reset(self, seed: int) -> None:
         self.running = False
@@ -167,7 +171,7 @@ class Episodes:
         }
 
 
-def _layout(scenario: Scenario, nodes: Sequence[NodeSpec], full: bool, prices: bool) -> Layout:
+def _layout(scenario: Scenario, nodes: Sequence[NodeSpec], options: Options) -> Layout:
     """The smallest that fits all of these nodes."""
     network, most_sent = scenario.network, 0
     for node in nodes:
@@ -181,8 +185,8 @@ def _layout(scenario: Scenario, nodes: Sequence[NodeSpec], full: bool, prices: b
         destinations=len(network.destinations),
         most_admitted=max((flow.max_rate for node in nodes for flow in node.flows), default=0),
         most_sent=most_sent,
-        full=full,
+        full=options.actions == "full",
         daily=scenario.timed,
         scheduled=network.interference is not None,
-        prices=bool(prices),
+        prices=bool(options.prices),
     )

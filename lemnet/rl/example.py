@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import lemnet
-from lemnet import rl
+from lemnet.rl.adapter import as_policy
+from lemnet.rl.network_environment import NetworkEnv, parallel_env
+from lemnet.running.simulation import simulate
+from node_agent.rules.policy import Policy
 
 Array = NDArray[Any]
 Act = Callable[[Array, dict[str, Any]], int]
@@ -23,7 +25,7 @@ BATTERIES = {"nodes.*.battery.capacity": 40}
 SLOTS, GENERATIONS, CANDIDATES, KEPT = 400, 12, 20, 5
 
 
-def agents(env: rl.NetworkEnv, weights: Array) -> Act:
+def agents(env: NetworkEnv, weights: Array) -> Act:
     """`weights` has a row for each agent."""
     rows, features = dict(zip(env.possible_agents, weights.tolist())), env.features
 
@@ -49,7 +51,7 @@ def at_random(_observation: Array, info: dict[str, Any]) -> int:
     return int(Random(f"{info['node']} {info['slot']}").choice(info["action_mask"].nonzero()[0].tolist()))
 
 
-def episode(env: rl.NetworkEnv, act: Act, seed: int) -> float:
+def episode(env: NetworkEnv, act: Act, seed: int) -> float:
     observations, infos = env.reset(seed=seed)
     total = 0.0
     while env.agents:
@@ -59,7 +61,7 @@ def episode(env: rl.NetworkEnv, act: Act, seed: int) -> float:
     return total
 
 
-def train(env: rl.NetworkEnv, generations: int, seed: int) -> Array:
+def train(env: NetworkEnv, generations: int, seed: int) -> Array:
     random = np.random.default_rng(seed)
     mean, spread = np.zeros((len(env.possible_agents), 6)), np.ones((len(env.possible_agents), 6))
     for generation in range(generations):
@@ -73,20 +75,20 @@ def train(env: rl.NetworkEnv, generations: int, seed: int) -> Array:
 
 
 def main() -> None:
-    env = rl.parallel_env("paper", slots=SLOTS, set=BATTERIES, policy="esa")
+    env = parallel_env("paper", slots=SLOTS, set=BATTERIES, policy="esa")
     started = time.process_time()
     weights = train(env, GENERATIONS, seed=0)
     seconds, steps = time.process_time() - started, GENERATIONS * CANDIDATES * SLOTS
     print(f"trained for {steps:,} steps in {seconds:.0f} CPU seconds: {steps / seconds:,.0f} steps a second")
 
     print("utility over 10,000 slots, seeds 1 to 3: mean (least to most), and its share of the bound")
-    rivals: dict[str, type[lemnet.Policy] | str] = {
-        "random": rl.as_policy(env, at_random),
-        "trained": rl.as_policy(env, agents(env, weights)),
+    rivals: dict[str, type[Policy] | str] = {
+        "random": as_policy(env, at_random),
+        "trained": as_policy(env, agents(env, weights)),
         "adaptive": "adaptive",
     }
     for label, rival in rivals.items():
-        runs = [lemnet.simulate("paper", seed=seed, set=BATTERIES, policy=rival) for seed in (1, 2, 3)]
+        runs = [simulate("paper", seed=seed, set=BATTERIES, policy=rival) for seed in (1, 2, 3)]
         scores = np.array([run.utility for run in runs])
         share = scores.mean() / runs[0].utility_bound
         print(f"{label:9} {scores.mean():.3f} ({scores.min():.3f} to {scores.max():.3f})  {share:.1%}")

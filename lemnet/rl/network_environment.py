@@ -9,11 +9,11 @@ from pettingzoo import ParallelEnv
 
 from lemnet.rl import spaces
 from lemnet.rl.agent import Info
-from lemnet.rl.episodes import Episodes, deciding_nodes
+from lemnet.rl.episodes import Episodes, Options, deciding_nodes
 from lemnet.rl.observations import Observation
 from lemnet.rl.rewards import Reward
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import Named
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.policy.choice import Named
 from lemnet.scenario.scenario import Source, load
 
 
@@ -34,7 +34,7 @@ def parallel_env(
     The arguments are those of `node_env`. With `pad`, all agents have the same spaces.
     """
     loaded = load(scenario, slots=slots, seed=seed, set=set, policy=policy)
-    return NetworkEnv(Episodes(loaded, deciding_nodes(loaded), actions, prices, pad, reward))
+    return NetworkEnv(Episodes(loaded, deciding_nodes(loaded), Options(actions, prices, pad, reward)))
 
 
 class NetworkEnv(ParallelEnv):  # type: ignore[misc]

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from lemnet.rl import spaces
 from lemnet.rl.agent import Info
-from lemnet.rl.episodes import Episodes
+from lemnet.rl.episodes import Episodes, Options
 from lemnet.rl.observations import Observation
 from lemnet.rl.rewards import Reward
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import Named
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.policy.choice import Named
 from lemnet.scenario.scenario import Source, load
 
 
@@ -35,7 +35,7 @@ def node_env(
     its spaces fit every node of the network. `reward` is a function from an `Outcome` to a number.
     """
     loaded = load(scenario, slots=slots, seed=seed, set=set, policy=policy)
-    return NodeEnv(Episodes(loaded, [name], actions, prices, pad, reward))
+    return NodeEnv(Episodes(loaded, [name], Options(actions, prices, pad, reward)))
 
 
 class NodeEnv(gymnasium.Env[Observation, Any]):

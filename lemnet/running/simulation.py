@@ -14,8 +14,8 @@ from lemnet.results.recorder import Recorder, Snapshot
 from lemnet.results.result import Result, completed
 from lemnet.running.engines import start
 from lemnet.running.signals import insists, stop_signals
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import Named
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.policy.choice import Named
 from lemnet.scenario.scenario import Source, load
 
 Progress = Callable[[Snapshot], None]

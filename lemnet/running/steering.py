@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from channel_emulator.rules.emulator import Emulator
+from lemcore import limits
 from lemcore.errors import InputError
-from lemnet.scenario import limits
 from lemnet.scenario.bundle import as_toml, bundle
 from lemnet.scenario.scenario import Scenario
 

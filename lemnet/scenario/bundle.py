@@ -11,10 +11,10 @@ from typing import Any
 
 import tomli_w
 
-from lemnet.scenario.defaults import apply_defaults
-from lemnet.scenario.saved_policy import Unsaveable, unsaved_name
+from lemnet.scenario.keys.defaults import apply_defaults
+from lemnet.scenario.keys.schema import FORMAT
+from lemnet.scenario.policy.saving import Unsaveable, unsaved_name
 from lemnet.scenario.scenario import Scenario
-from lemnet.scenario.schema import FORMAT
 from lemnet.scenario.source import SCENARIO_FILE, beside
 from node_agent.shell.catalog import split_file
 

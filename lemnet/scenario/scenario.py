@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,23 +14,24 @@ from pydantic import ValidationError
 from channel_emulator.rules.emulator import RunSpec
 from lemcore.collector import collector_paused
 from lemcore.errors import InputError
-from lemnet.scenario import overrides, source
-from lemnet.scenario.build_network import build_network
-from lemnet.scenario.build_process import Processes
-from lemnet.scenario.build_world import Effect, WorldBuilder
-from lemnet.scenario.conversion import Converter
-from lemnet.scenario.defaults import apply_defaults, unused_defaults
-from lemnet.scenario.devices import build_devices
-from lemnet.scenario.explain import explain
-from lemnet.scenario.extremes import extremes
-from lemnet.scenario.link_costs import build_costs
-from lemnet.scenario.numbering import Numbers
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import ChosenPolicy, Named, choose_policy, find_policy, keys_model
-from lemnet.scenario.positions import positions
-from lemnet.scenario.schema import EventKeys, ScenarioKeys
-from lemnet.scenario.table import BadKey
-from lemnet.scenario.trace_keys import TraceKeys
+from lemnet.scenario import source
+from lemnet.scenario.build.extremes import extremes
+from lemnet.scenario.build.network import build_network
+from lemnet.scenario.build.positions import positions
+from lemnet.scenario.build.processes import Processes
+from lemnet.scenario.build.world import Effect, WorldBuilder
+from lemnet.scenario.hardware.devices import build_devices
+from lemnet.scenario.hardware.link_costs import build_costs
+from lemnet.scenario.keys import overrides
+from lemnet.scenario.keys.conversion import Converter
+from lemnet.scenario.keys.defaults import apply_defaults, unused_defaults
+from lemnet.scenario.keys.explain import explain
+from lemnet.scenario.keys.numbering import Numbers
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.keys.schema import EventKeys, ScenarioKeys
+from lemnet.scenario.keys.table import BadKey
+from lemnet.scenario.keys.traces import TraceKeys
+from lemnet.scenario.policy.choice import ChosenPolicy, Named, choose_policy, find_policy, keys_model
 from node_agent.shell.catalog import split_file
 
 _ROWS = 2_000
@@ -81,8 +83,6 @@ class Scenario:
         self.start_time = processes.start_time
         """The date of slot 0, if its traces have one."""
         self.packet_bytes = keys.packet_bytes
-        self.listen_power = [device.listen_power / self.unit for device in devices]
-        """By node: the part of its idle power that keeps the receiver on, in the unit of `network`."""
         self.radios = [device.radio for device in devices]
         self.event_slots = builder.event_slots
         self.live_events: list[dict[str, Any]] = []
@@ -187,23 +187,33 @@ def load(
 
     `policy` is a subclass of `lemnet.Policy` or a policy's name, and stands for {"policy.name": policy}.
     """
-    changes = with_policy(set, policy)
-    changes |= {key: value for key, value in (("slots", slots), ("seed", seed)) if value is not None}
-    if changes or not isinstance(scenario, Scenario):
-        with collector_paused():
-            document, folder, label = read_document(scenario)
-            scenario = Scenario(changed(document, changes, folder, label), folder, label)
-    scenario.policy  # noqa: B018 (checks it)
-    return scenario
+    return Edits(slots, seed, set, policy).load(scenario)
 
 
-def with_policy(set: Changes, policy: Named | None) -> dict[str, Any]:
-    changes = overrides.parse(set)
-    if policy is None:
-        return changes
-    if "policy.name" in changes:
-        raise InputError("the policy is given twice, by policy= and by set=; remove one of them")
-    return changes | {"policy.name": policy}
+@dataclass(frozen=True)
+class Edits:
+    """What every command and function that takes a scenario lets its user change in it."""
+
+    slots: int | None = None
+    seed: int | None = None
+    set: Changes = ()
+    policy: Named | None = None
+
+    def changes(self) -> dict[str, Any]:
+        """By dotted key."""
+        changes = overrides.parse(self.set)
+        if self.policy is not None and "policy.name" in changes:
+            raise InputError("the policy is given twice, by policy= and by set=; remove one of them")
+        others = {"policy.name": self.policy, "slots": self.slots, "seed": self.seed}
+        return changes | {key: value for key, value in others.items() if value is not None}
+
+    def load(self, scenario: Source) -> Scenario:
+        if (changes := self.changes()) or not isinstance(scenario, Scenario):
+            with collector_paused():
+                document, folder, label = read_document(scenario)
+                scenario = Scenario(changed(document, changes, folder, label), folder, label)
+        scenario.policy  # noqa: B018 (checks it)
+        return scenario
 
 
 def read_document(scenario: Source) -> tuple[dict[str, Any], Path, str]:

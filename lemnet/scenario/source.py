@@ -5,9 +5,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from lemcore import limits
 from lemcore.errors import InputError, suggest
 from lemcore.text import decode_toml, read_bytes
-from lemnet.scenario import limits
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SCENARIO_FILE = "scenario.toml"

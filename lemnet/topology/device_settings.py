@@ -8,7 +8,7 @@ from collections import Counter
 
 import networkx as nx
 
-from lemnet.scenario.radios import Radio
+from lemnet.scenario.radios.datasheets import Radio
 from lemnet.topology.graph import Collection
 
 _PAYLOAD = 40

@@ -1,4 +1,4 @@
-"""A topology as its source gives it, and the part of it that makes a valid collection network.
+"""The part of a topology that makes a valid collection network.
 
 Real files hold loops, parallel edges, repeated labels and islands. A scenario may hold none of these, so
 they are merged, renamed or left out, each with a note.
@@ -7,46 +7,16 @@ they are merged, renamed or left out, each with a note.
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from statistics import fmean
-from typing import NamedTuple
 
 import networkx as nx
 
+from lemcore import limits
 from lemcore.errors import InputError, listing, suggest
-from lemnet.scenario import limits
-from lemnet.scenario.radios import Radio
-from lemnet.topology.reception import DBM
+from lemnet.readers.topologies.reception import DBM
+from lemnet.readers.topologies.topology import Edge, Topology, printable
+from lemnet.scenario.radios.datasheets import Radio
 
 MIN_PDR = 0.1
-RATIO_NAMES = ("pdr", "prr", "delivery_ratio", "delivery")
-LENGTH_NAMES = ("distance", "dist", "length")
-
-
-class Edge(NamedTuple):
-    tail: str
-    head: str
-    pdr: float | None = None
-    decibels: float | None = None
-    """A signal in dBm, or a gain. Where there is one, `pdr` is not measured, but follows from it."""
-    length: float | None = None
-
-
-@dataclass
-class Topology:
-    """`labels` maps each node's id to its name, in the source's order. Edges join ids."""
-
-    source: str
-    labels: dict[str, str]
-    edges: list[Edge]
-    directed: bool = False
-    notes: list[str] = field(default_factory=list)
-    positions: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    """By id: x, y and perhaps z, or with `globe`, latitude and longitude."""
-    globe: bool = False
-    gains: bool = False
-    """Its edges' `decibels` are gains, to which a radio's own power is added."""
-    spacing: float | None = None
-    """For a generated network, which has no scale: how far apart neighbours are in its positions."""
-    radio: Radio | None = None
 
 
 @dataclass(frozen=True)
@@ -111,17 +81,6 @@ def check_size(nodes: int, links: int) -> None:
             raise InputError(
                 f"{count:,} {what} are more than a scenario's limit of {most:,}; use fewer {what}"
             )
-
-
-def delivery_ratio(value: float, place: str) -> float:
-    if not 0 <= value <= 1:
-        raise InputError(f"{place}: the delivery ratio is {value:g}; write it as a number from 0 to 1")
-    return value
-
-
-def printable(text: str) -> str:
-    """One line of text, safe in a name, a comment or a terminal."""
-    return " ".join("".join(char if char.isprintable() else " " for char in text).split())
 
 
 def _within_degree(links: list[Edge], hops: dict[str, int], notes: list[str]) -> list[Edge]:

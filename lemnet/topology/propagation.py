@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lemcore.errors import InputError, suggest
-from lemnet.scenario.radios import BUILT_IN, Lora, Radio
-from lemnet.topology.geometry import distance
-from lemnet.topology.graph import Edge, Topology
-from lemnet.topology.reception import DBM, DELIVERY, HALF_DBM
+from lemnet.readers.topologies.geometry import distance
+from lemnet.readers.topologies.reception import DBM, DELIVERY, HALF_DBM
+from lemnet.readers.topologies.topology import Edge, Topology
+from lemnet.scenario.radios.datasheets import BUILT_IN, Lora, Radio
 
 _LORA_SENSITIVITY = -124  # dBm, at SF7 and 125 kHz
 USUAL_DELIVERY = 0.9

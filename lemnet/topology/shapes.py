@@ -11,8 +11,9 @@ import networkx as nx
 import numpy as np
 
 from lemcore.errors import InputError
-from lemnet.topology.geometry import pairs_within
-from lemnet.topology.graph import Edge, Topology, check_size, collect_at
+from lemnet.readers.topologies.geometry import pairs_within
+from lemnet.readers.topologies.topology import Edge, Topology
+from lemnet.topology.graph import check_size, collect_at
 from lemnet.topology.propagation import with_radio
 from lemnet.topology.writer import scenario_text
 

@@ -9,12 +9,13 @@ import json
 import textwrap
 from collections.abc import Iterator
 
+from lemcore import limits
 from lemcore.errors import InputError
-from lemnet.scenario import limits
-from lemnet.scenario.numbering import EVERY_NODE
-from lemnet.scenario.radios import Radio
+from lemnet.readers.topologies.topology import Edge, printable
+from lemnet.scenario.keys.numbering import EVERY_NODE
+from lemnet.scenario.radios.datasheets import Radio
 from lemnet.topology.device_settings import device_settings
-from lemnet.topology.graph import Collection, Edge, printable
+from lemnet.topology.graph import Collection
 
 _SETTINGS = """\
 slots = 10_000

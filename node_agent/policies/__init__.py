@@ -1,1 +1,1 @@
-"""The built-in policies, and the loading of others."""
+"""The built-in policies. Each is a module or a package that has its name."""

@@ -10,7 +10,7 @@ Receiving counts against the budget too. Admission and routes are those of `shor
 """
 
 from lemcore.model.network import NodeSpec
-from node_agent.policies.daily import DailyProfile
+from node_agent.policies.shared.daily import DailyProfile
 from node_agent.policies.shortest import Shortest
 from node_agent.rules.policy import SettingError, View
 

@@ -15,7 +15,7 @@ from typing import Literal
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import Estimate, Prices
 from lemcore.model.network import NodeSpec, Setting
-from node_agent.policies.drift import Drift, check_v
+from node_agent.policies.shared.drift import Drift, check_v
 from node_agent.rules.estimator import Estimator
 from node_agent.rules.policy import SettingError
 

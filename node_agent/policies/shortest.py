@@ -7,7 +7,7 @@ their adverts (see `routes`).
 
 from lemcore.model.messages import NO_DESTINATION, Bid
 from lemcore.model.network import ROUNDING, NodeSpec, carried
-from node_agent.policies.routes import NO_LINK, NO_ROUTE, Routes
+from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, Routes
 from node_agent.rules.policy import Decision, Policy, View, plain_only
 from node_agent.rules.power import PowerChoice
 

@@ -14,7 +14,7 @@ from lemcore.model.battery import Battery
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import NO_DESTINATION, Bid, Boot, Estimate, Grant, Prices, Ready, Reply, Slot
 from lemcore.model.network import ROUNDING, UNLIMITED, NodeSpec, affordable, carried
-from node_agent.policies.checked import FAULTS, blame, build
+from node_agent.rules.checked import FAULTS, blame, build
 from node_agent.rules.policy import Policy, Send, View
 
 

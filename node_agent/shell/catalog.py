@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import Any
 
 from lemcore.errors import InputError, suggest
-from node_agent.policies.checked import FAULTS, blame
+from node_agent.rules.checked import FAULTS, blame
 from node_agent.rules.policy import Policy
 
 BUILT_IN = {

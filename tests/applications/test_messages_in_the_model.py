@@ -11,7 +11,7 @@ from channel_emulator.rules import mailbox, offer_log, summary, whereabouts
 from lemnet.cli.terminal.summary import print_summary
 from lemnet.results.offer_events import scenario_text
 from lemnet.running.plain import Simulation
-from lemnet.scenario.advice import advise
+from lemnet.scenario.advice.advise import advise
 
 
 def line(events=(), policy="shortest", node=None, link=None, **flow):

@@ -38,7 +38,7 @@ def rebooted_at(scenario, slots, end=None):
         for node in range(len(emulator.stations)):
             emulator.crash(node)
     emulator = run_until(simulation, end or scenario.slots)
-    return json.loads(json.dumps(summary.figures(emulator, scenario.unit, scenario.listen_power)))
+    return json.loads(json.dumps(summary.figures(emulator, scenario.unit)))
 
 
 def through_a_checkpoint(scenario, slot):

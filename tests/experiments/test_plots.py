@@ -9,11 +9,11 @@ import pytest
 from fontTools.ttLib import TTFont
 
 import lemnet
-from lemnet.report.curves import MOST_LINES, line_style
-from lemnet.report.names import amounts, key_labels
+from lemnet.report.charts.curves import MOST_LINES, line_style
+from lemnet.report.data.names import amounts, key_labels
+from lemnet.report.pages.sweep_page import sweep_page
 from lemnet.report.plot.chart import Request
 from lemnet.report.plot.command import write_plot
-from lemnet.report.sweep_page import sweep_page
 from lemnet.studies.sweep.results import Results
 
 RELEASED = Path(__file__).parent / "data/sweep-0.1.0"

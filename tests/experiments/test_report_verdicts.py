@@ -12,19 +12,19 @@ import pytest
 from sweep_lab import start
 
 import lemnet
-from lemnet.report import drawing
-from lemnet.report.battery_charts import cells
-from lemnet.report.margins import absences, uses
-from lemnet.report.network_chart import network_chart
-from lemnet.report.placement import place_names
-from lemnet.report.run_tables import convergence_table, headline_table
-from lemnet.report.scales import Clock, TimeAxis
-from lemnet.report.subject import open_subjects
-from lemnet.report.verdict import standing, verdict
+from lemnet.render import drawing
+from lemnet.render.layout import place_nodes
+from lemnet.report.charts.batteries import cells
+from lemnet.report.charts.network import network_chart
+from lemnet.report.charts.placement import place_names
+from lemnet.report.data.margins import absences, uses
+from lemnet.report.data.scales import Clock, TimeAxis
+from lemnet.report.data.subject import open_subjects
+from lemnet.report.prose.run_tables import convergence_table, headline_table
+from lemnet.report.prose.verdict import standing, verdict
 from lemnet.report.writing import write_report
 from lemnet.results.convergence import Phase, Targets
 from lemnet.results.series import Series
-from lemnet.scenario.layout import place_nodes
 from parts import need
 
 RELEASED = Path(__file__).parent / "data/sweep-0.1.0"

@@ -5,12 +5,12 @@ from pathlib import Path
 import pytest
 
 from lemcore.errors import InputError
-from lemnet.report.tables import as_csv
+from lemnet.render.tables import as_csv
 from lemnet.studies.sweep import vary
 from lemnet.studies.sweep.execution import Machines
-from lemnet.studies.sweep.grid import plan
 from lemnet.studies.sweep.outcome import Outcome
 from lemnet.studies.sweep.results import Group, Mean, Results, Row
+from sweeps import plan
 
 
 @pytest.mark.parametrize(

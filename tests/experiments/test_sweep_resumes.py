@@ -9,9 +9,9 @@ import lemnet
 from lemcore.errors import InputError, RunError
 from lemnet.report.writing import write_report
 from lemnet.studies.sweep.execution import Machines, run_sweep
-from lemnet.studies.sweep.grid import plan
 from lemnet.studies.sweep.results import Results
 from lemnet.studies.sweep.store import Store
+from sweeps import plan
 
 DATA = Path(__file__).with_name("data")
 

@@ -4,10 +4,10 @@ from hypothesis import strategies as st
 
 import lemnet
 from commands import untimed
+from lemcore import limits
 from lemnet.results.recorder import Recorder
 from lemnet.running.plain import Simulation
 from lemnet.running.steering import Steering
-from lemnet.scenario import limits
 from random_scenarios import device_scenarios, scenarios
 
 FILES = ("timeseries.csv", "delays.csv", "scenario.toml")

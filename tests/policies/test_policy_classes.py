@@ -9,9 +9,10 @@ import pytest
 
 import lemnet
 from commands import untimed
-from lemnet.studies.sweep.grid import Run, plan
+from lemnet.studies.sweep.grid import Run
 from lemnet.studies.sweep.perform import Job, perform
 from node_agent.policies.esa import Esa
+from sweeps import plan
 
 COUNTER = """\
 import lemnet

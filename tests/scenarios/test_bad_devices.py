@@ -8,7 +8,7 @@ import pytest
 import lemnet
 from lemnet.cli.runs import simulate
 from lemnet.cli.scenarios import check
-from lemnet.scenario.advice import advise
+from lemnet.scenario.advice.advise import advise
 
 NODE, BATTERY = "defaults.node", "defaults.node.battery"
 

@@ -4,7 +4,7 @@ import pytest
 
 import lemnet
 from commands import untimed
-from lemnet.scenario.advice import advise
+from lemnet.scenario.advice.advise import advise
 from lemnet.scenario.source import examples
 
 PAPER = examples()["paper"].read_text()

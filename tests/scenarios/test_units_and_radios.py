@@ -10,10 +10,10 @@ import pytest
 
 import lemnet
 from commands import untimed
+from lemnet.readers.quantities import parse, split
 from lemnet.scenario.bundle import bundle
-from lemnet.scenario.quantities import parse, split
-from lemnet.scenario.radios import Lora
-from lemnet.scenario.schema import json_schema
+from lemnet.scenario.keys.schema import json_schema
+from lemnet.scenario.radios.datasheets import Lora
 from lemnet.scenario.source import examples
 
 WITH_UNITS = """
@@ -179,7 +179,7 @@ def test_a_node_changes_one_figure_of_the_default_radio():
     scenario = lemnet.load("field", set=["nodes.barn.radio.tx_power=-25 dBm"])
     barn, well = scenario.radios[1:3]
     assert (barn.send_current, well.send_current) == pytest.approx((8.8e-3, 17.4e-3))
-    assert scenario.listen_power[1] * scenario.unit == pytest.approx(0.002 * 18.8e-3 * 3 * 60)
+    assert scenario.network.hardware[1].listen_power * scenario.unit == pytest.approx(0.002 * 18.8e-3 * 3 * 60)
 
 
 @pytest.mark.parametrize("spreading_factor", [7, 12])

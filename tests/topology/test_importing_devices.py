@@ -6,7 +6,7 @@ import pytest
 
 import lemnet
 from lemnet.cli.data import import_topology
-from lemnet.scenario.advice import advise
+from lemnet.scenario.advice.advise import advise
 from lemnet.topology import grid, line, random_geometric, tree
 
 PLACED = """graph [

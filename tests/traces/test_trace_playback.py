@@ -14,7 +14,7 @@ from channel_emulator.rules.trace import Readings
 from lemcore.errors import InputError
 from lemnet.readers.traces import Options, Playback, files
 from lemnet.readers.traces.timeline import build
-from lemnet.scenario.trace_keys import TraceKeys
+from lemnet.scenario.keys.traces import TraceKeys
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 
 from lemcore.errors import InputError
 from lemnet.readers.traces import Options, read_trace, weather
-from lemnet.scenario.trace_keys import TraceKeys
+from lemnet.scenario.keys.traces import TraceKeys
 
 SUN = [max(0, 600 + hour - 100 * abs(hour % 24 - 12)) for hour in range(48)]
 PLACE = "Latitude (decimal degrees): 40.0\nLongitude (decimal degrees): 5.0\nElevation (m): 10\n"

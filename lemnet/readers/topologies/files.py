@@ -14,7 +14,7 @@ from lemnet.readers.topologies.json_lists import as_list
 from lemnet.readers.topologies.k7 import read_k7
 from lemnet.readers.topologies.lists import NeedsRange, read_edges, read_positions
 from lemnet.readers.topologies.quality import WEIGHTS
-from lemnet.topology.graph import Topology
+from lemnet.readers.topologies.topology import Topology
 
 FORMATS = ("graphml", "gml", "k7", "edges", "positions")
 MOST_BYTES = 32 * 2**20  # of any format but K7, which has many rows for each link

@@ -13,9 +13,16 @@ import networkx as nx
 import numpy as np
 
 from lemcore.errors import InputError
+from lemnet.readers.topologies.reception import DBM, DELIVERY
 from lemnet.readers.topologies.rows import LATITUDES, LONGITUDES
-from lemnet.topology.graph import LENGTH_NAMES, RATIO_NAMES, Edge, Topology, delivery_ratio, printable
-from lemnet.topology.reception import DBM, DELIVERY
+from lemnet.readers.topologies.topology import (
+    LENGTH_NAMES,
+    RATIO_NAMES,
+    Edge,
+    Topology,
+    delivery_ratio,
+    printable,
+)
 
 GML_START = re.compile(r"^[^#\n]*?\bgraph\s*\[", re.M)
 

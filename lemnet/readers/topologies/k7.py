@@ -11,7 +11,7 @@ import numpy as np
 
 from lemcore.errors import InputError
 from lemnet.readers.tables.table import read_table
-from lemnet.topology.graph import Edge, Topology, delivery_ratio
+from lemnet.readers.topologies.topology import Edge, Topology, delivery_ratio
 
 
 def read_k7(text: str, source: str) -> Topology:

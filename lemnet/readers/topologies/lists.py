@@ -10,10 +10,10 @@ from channel_emulator.rules.trace import Floats
 from lemcore.errors import InputError, listing
 from lemnet.readers.tables.numbers import is_number, parse_numbers
 from lemnet.readers.tables.units import words
+from lemnet.readers.topologies.geometry import on_earth, pairs_within
 from lemnet.readers.topologies.quality import check_unnamed, ratios_of
 from lemnet.readers.topologies.rows import HEADS, LATITUDES, LONGITUDES, TAILS, Rows, read_rows
-from lemnet.topology.geometry import on_earth, pairs_within
-from lemnet.topology.graph import LENGTH_NAMES, RATIO_NAMES, Edge, Topology, delivery_ratio
+from lemnet.readers.topologies.topology import LENGTH_NAMES, RATIO_NAMES, Edge, Topology, delivery_ratio
 
 _NAMES = ("name", "label", "id", "node", "nodeid", "mote", "moteid")
 _RATIO = re.compile(rf"['\"](?:{'|'.join(RATIO_NAMES)})['\"]: *([\d.e-]+)")

@@ -4,7 +4,7 @@ import numpy as np
 
 from channel_emulator.rules.trace import Floats
 from lemcore.errors import InputError
-from lemnet.topology.reception import DBM, DELIVERY
+from lemnet.readers.topologies.reception import DBM, DELIVERY
 
 WEIGHTS = ("pdr", "percent", "dbm", "ignore")
 

@@ -14,7 +14,7 @@ from lemnet.readers.tables.cells import lines_of, split
 from lemnet.readers.tables.numbers import decimal_mark, is_blank, is_number, parse_numbers
 from lemnet.readers.tables.table import Tabbed
 from lemnet.readers.tables.units import words
-from lemnet.topology.graph import RATIO_NAMES
+from lemnet.readers.topologies.topology import RATIO_NAMES
 
 TAILS = ("source", "src", "from", "tail", "sender", "tx", "transmitter", "child", "start", "origin")
 HEADS = ("target", "dst", "dest", "destination", "to", "head", "receiver", "rx", "parent", "end")

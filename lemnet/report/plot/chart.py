@@ -11,13 +11,14 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from lemcore.errors import InputError, listing
-from lemnet.report import curves, drawing
-from lemnet.report.names import cell_text, figure_label, key_labels, point_label
+from lemnet.render import drawing
+from lemnet.report.charts import curves
+from lemnet.report.data.names import cell_text, figure_label, key_labels, point_label
+from lemnet.report.data.samples import Point
+from lemnet.report.data.scales import Unit
 from lemnet.report.plot import over_time
 from lemnet.report.plot.labels import Labels
 from lemnet.report.plot.sources import FOLDER, SEED, Sources, unknown
-from lemnet.report.samples import Point
-from lemnet.report.scales import Unit
 
 _TIMES = ("slot", "time", "date")
 _MOST_NAMES = 40

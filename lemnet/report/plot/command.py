@@ -9,7 +9,8 @@ from matplotlib.dates import DateLocator
 from matplotlib.ticker import FixedLocator
 
 from lemcore.errors import InputError
-from lemnet.report import curves, drawing
+from lemnet.render import drawing
+from lemnet.report.charts import curves
 from lemnet.report.plot import fonts
 from lemnet.report.plot.chart import Plot, Request
 from lemnet.report.plot.sources import unknown

@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lemcore.errors import InputError
-from lemnet.report import drawing
-from lemnet.report.curves import line_style
-from lemnet.report.names import figure_label
-from lemnet.report.samples import Point, Scale
-from lemnet.report.scales import Clock, TimeAxis
+from lemnet.render import drawing
+from lemnet.report.charts.curves import line_style
+from lemnet.report.data.names import figure_label
+from lemnet.report.data.samples import Point, Scale
+from lemnet.report.data.scales import Clock, TimeAxis
 from lemnet.results.saved import open_scenario, open_summary
 from lemnet.results.series import Floats, read_headings, read_timeseries
 from lemnet.studies.sweep.results import t_factor

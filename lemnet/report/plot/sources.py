@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from lemcore.errors import InputError, listing, suggest
-from lemnet.report.names import amounts, cell_text, key_labels
-from lemnet.report.samples import Point, Sample, flattened, sweep_points
-from lemnet.report.subject import folder_labels
+from lemnet.report.data.names import amounts, cell_text, key_labels
+from lemnet.report.data.samples import Point, Sample, flattened, sweep_points
+from lemnet.report.data.subject import folder_labels
 from lemnet.results.folder import read_summary
 from lemnet.results.saved import open_run, open_summary
 from lemnet.scenario.scenario import read_document

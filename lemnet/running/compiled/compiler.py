@@ -163,6 +163,6 @@ def _policy_folder(policy: type) -> Path | None:
 def _digest(setting: str, *packages: ModuleType) -> str:
     digest = hashlib.sha256(setting.encode())
     for package in packages:
-        for path in sorted(Path(package.__path__[0]).glob("*.py")):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:20]

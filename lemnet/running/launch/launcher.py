@@ -22,34 +22,18 @@ from lemnet.results.recorder import Snapshot
 from lemnet.results.result import Result, RunFailed
 from lemnet.running.applications.flows import Flows
 from lemnet.running.applications.inbox import Inbox
-from lemnet.running.applications.port_flags import PortFlags
 from lemnet.running.applications.service import pace_note
+from lemnet.running.emulator_service import pace
+from lemnet.running.launch.options import Options
 from lemnet.running.launch.parent_pipe import Orders
-from lemnet.running.web.settings import WebSettings
+from lemnet.running.resuming import Plan
 from lemnet.scenario.bundle import as_toml
-from lemnet.scenario.scenario import Scenario
 from node_agent.shell import catalog
 
 MAX_PROCESSES = 500
 _SAVING_SECONDS = 30.0
 
 log = logging.getLogger("lemnet")
-
-
-@dataclass(frozen=True)
-class Options:
-    out: Path | None = None
-    slot_seconds: float | None = None
-    """Wall time for each slot, or None for lock-step."""
-    timeout: float | None = None
-    processes: int | None = None
-    keys: Path | None = None
-    mqtt: str | None = None
-    resume: bool = False
-    """Go on with the run in `out`."""
-    ports: PortFlags = field(default_factory=PortFlags.of)
-    speed: float | None = None
-    web: WebSettings | None = None
 
 
 @dataclass(eq=False)
@@ -84,11 +68,11 @@ class Child:
 
 
 class Launcher:
-    def __init__(
-        self, scenario: Scenario, options: Options, progress: Callable[[Snapshot], None] | None
-    ) -> None:
+    def __init__(self, plan: Plan, options: Options, progress: Callable[[Snapshot], None] | None) -> None:
         require_posix("a run as real processes")
-        self._scenario, self._options, self._progress = scenario, options, progress
+        self._scenario = scenario = plan.scenario
+        self._plan, self._options, self._progress = plan, options, progress
+        self._slot_seconds = pace(scenario, options.realtime, options.speed)
         self._policy = scenario.policy.portable_name()
         names = scenario.network.names
         count = min(len(names), len(names) if options.processes is None else options.processes)
@@ -99,14 +83,14 @@ class Launcher:
         self._packs = [names[first::count] for first in range(count)]
         self.timeout = 60.0 + count if options.timeout is None else options.timeout
         check_timeout(self.timeout)
-        if options.out is not None and not options.resume:
-            files.check_unused(options.out)
+        if plan.folder is not None and not plan.resume:
+            files.check_unused(plan.folder)
         if options.mqtt:
             Broker.parse(options.mqtt, "--mqtt")
         options.ports.plans(Flows(scenario))
         if options.keys is not None:
             for owner in (EMULATOR, LEADER, *map(node_owner, names)):
-                Keys.load(options.keys, owner)
+                Keys.load(Path(options.keys), owner)
         self.children: dict[str, Child] = {}
         """By owner, as among the keys."""
         self.address = ""
@@ -155,10 +139,10 @@ class Launcher:
                     {**document, "policy": {**document.get("policy", {}), "name": self._policy}}
                 ),
                 "label": self._scenario.label,
-                "out": options.out and str(options.out),
-                "slot_seconds": options.slot_seconds,
+                "out": self._plan.folder and str(self._plan.folder),
+                "slot_seconds": self._slot_seconds,
                 "mqtt": options.mqtt,
-                "resume": options.resume,
+                "resume": self._plan.resume,
                 "ports": asdict(options.ports),
                 "speed": options.speed,
                 "testbed": self.inbox is not None,
@@ -210,7 +194,7 @@ class Launcher:
         emulator = self.children[EMULATOR]
         if emulator.error.get("exit_status") == InputError.exit_status:
             raise InputError(emulator.fate())
-        out = self._options.out
+        out = self._plan.folder
         # Until its first snapshot, the folder's summary may be another emulator's.
         if out is None or not self.snapshot or not (out / files.SUMMARY).exists():
             raise RunFailed(emulator.fate())
@@ -243,7 +227,7 @@ class Launcher:
         return {
             "address": self.address,
             "timeout": self.timeout,
-            "keys": self._options.keys and str(self._options.keys),
+            "keys": self._options.keys and os.fspath(self._options.keys),
             "policy": self._policy,
             "folder": str(self._scenario.folder),
             "path": list(map(str, sys.path)),
@@ -296,7 +280,7 @@ class Launcher:
             if self._progress is not None:
                 self._progress(self.snapshot)
         elif "note" in news:
-            logging.getLogger("lemnet").info("%s", news["note"])
+            log.info("%s", news["note"])
         elif "answer" in news:
             self._answers.pop(news["answer"]).set_result(news)
         elif "message" in news and self.inbox is not None:
@@ -304,7 +288,7 @@ class Launcher:
         elif "result" in news:
             self.whereabouts = news["whereabouts"]
             self._result = Result(news["result"])
-            self._result.folder = self._options.out if news["saved"] else None
+            self._result.folder = self._plan.folder if news["saved"] else None
         else:
             child.error = news
         self.news.set()

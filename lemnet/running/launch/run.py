@@ -5,13 +5,13 @@ from pathlib import Path
 
 from lemnet.results.result import Result, completed
 from lemnet.running.applications.port_flags import Given, PortFlags
-from lemnet.running.emulator_service import pace
-from lemnet.running.launch.launcher import Launcher, Options
+from lemnet.running.launch.launcher import Launcher
+from lemnet.running.launch.options import Options
 from lemnet.running.resuming import plan
 from lemnet.running.simulation import Progress
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import Named
-from lemnet.scenario.scenario import Source, load
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.policy.choice import Named
+from lemnet.scenario.scenario import Edits, Source
 
 
 async def run(
@@ -40,21 +40,11 @@ async def run(
     Raises RunFailed, which carries the result so far. Cancelling it interrupts the run, and saves that.
     """
     folders = (None if folder is None else Path(folder) for folder in (out, resume))
-    todo = plan(
-        scenario, lambda source: load(source, slots=slots, seed=seed, set=set, policy=policy), *folders
-    )
+    todo = plan(scenario, Edits(slots, seed, set, policy).load, *folders)
     if todo.completed is not None:
         return todo.completed
     options = Options(
-        todo.folder,
-        pace(todo.scenario, realtime, speed),
-        timeout,
-        processes,
-        None if keys is None else Path(keys),
-        mqtt,
-        todo.resume,
-        ports=PortFlags.of(listen, forward, insecure),
-        speed=speed,
+        realtime, speed, timeout, keys, mqtt, PortFlags.of(listen, forward, insecure), processes
     )
-    result = await Launcher(todo.scenario, options, progress).run()
+    result = await Launcher(todo, options, progress).run()
     return result if result["status"] == "interrupted" else completed(result)

@@ -26,12 +26,13 @@ from lemnet.results.result import Figures, Result, RunFailed
 from lemnet.running.applications.flows import Flows
 from lemnet.running.applications.inbox import Inbox, Message, MessageRefused, NeverDelivered
 from lemnet.running.applications.port_flags import Given, PortFlags
-from lemnet.running.emulator_service import pace
-from lemnet.running.launch.launcher import Launcher, Options
+from lemnet.running.launch.launcher import Launcher
+from lemnet.running.launch.options import Options
 from lemnet.running.launch.parent_pipe import Orders
 from lemnet.running.launch.waits import Goal, Waits
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import Named
+from lemnet.running.resuming import Plan
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.policy.choice import Named
 from lemnet.scenario.scenario import Source, load
 
 _WAIT_SECONDS = 120.0
@@ -77,10 +78,8 @@ class Testbed:
     ) -> None:
         self.scenario = load(scenario, slots=slots, seed=seed, set=set, policy=policy)
         self._realtime = realtime
-        folder, key_folder = (None if path is None else Path(path) for path in (out, keys))
-        seconds, ports = pace(self.scenario, realtime, speed), PortFlags.of(listen, forward, insecure)
-        options = Options(folder, seconds, timeout, None, key_folder, mqtt, ports=ports, speed=speed)
-        self._launcher = Launcher(self.scenario, options, None)
+        options = Options(realtime, speed, timeout, keys, mqtt, PortFlags.of(listen, forward, insecure))
+        self._launcher = Launcher(Plan(self.scenario, None if out is None else Path(out)), options, None)
         self._flows = Flows(self.scenario)
         self._inbox = self._launcher.inbox = Inbox()
         self._waits = Waits(self._launcher, self._inbox.taken)

@@ -6,13 +6,13 @@ from typing import Any
 
 from channel_emulator.rules.emulator import Emulator
 from channel_emulator.shell.process import Server
+from lemcore import limits
 from lemcore.errors import InputError, RunError, suggest
 from lemnet.results.result import Result
 from lemnet.running.steering import Steering
 from lemnet.running.web.pacer import Pacer
 from lemnet.running.web.settings import parse_pace
 from lemnet.running.web.view import View
-from lemnet.scenario import limits
 
 _ACTIONS = ("pause", "resume", "step", "until", "pace", "change", "stop")
 _POLL = 0.01

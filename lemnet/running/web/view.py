@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from channel_emulator.rules import summary
 from channel_emulator.rules.emulator import Emulator
+from lemnet.render.layout import place_nodes
 from lemnet.running.steering import Event
-from lemnet.scenario.layout import place_nodes
 from lemnet.scenario.scenario import Scenario
 
 _HISTORY = 900

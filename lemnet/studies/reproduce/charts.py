@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from lemnet.report import drawing
-from lemnet.report.drawing import GREY, WIDTH, Chart, colour
+from lemnet.render import drawing
+from lemnet.render.drawing import GREY, WIDTH, Chart, colour
 from lemnet.results.convergence import WITHIN
 from lemnet.studies.reproduce import studies
 from lemnet.studies.reproduce.measurements import DISTANCE, Curve, Measurements, exponent, lem_rate

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from lemnet.report.tables import Table, number
+from lemnet.render.tables import Table, number
 from lemnet.studies.reproduce.measurements import (
     RECOVERY,
     Curve,

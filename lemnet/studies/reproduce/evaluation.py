@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from lemnet.report import drawing
-from lemnet.report.page import Page, Section
-from lemnet.report.tables import Table, number
+from lemnet.render import drawing
+from lemnet.render.page import Page, Section
+from lemnet.render.tables import Table, number
 from lemnet.results.folder import replace_text
 from lemnet.studies.reproduce import charts, studies
 from lemnet.studies.reproduce.claims import Claim, claims_table, judge, shown

@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from lemnet.report import drawing
-from lemnet.report.drawing import COLOURS, GREY, Chart, short
+from lemnet.render import drawing
+from lemnet.render.drawing import COLOURS, GREY, Chart, short
 from lemnet.studies.sizing.keys import SizedKey
 
 

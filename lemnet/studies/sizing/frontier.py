@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lemnet.report.tables import as_csv
+from lemnet.render.tables import as_csv
 from lemnet.results.folder import replace_text
 from lemnet.studies.sizing.answers import Answer, Answers
 from lemnet.studies.sizing.keys import SizedKey
@@ -55,7 +55,7 @@ def find_frontier(across: SizedKey, up: SizedKey, answers: Answers) -> Search[Va
 
 def write_frontier(folder: Path, keys: Sequence[SizedKey], result: Mapping[str, Any]) -> dict[str, str]:
     """Returns where the table and the figure are."""
-    from lemnet.report import drawing
+    from lemnet.render import drawing
     from lemnet.studies.sizing.chart import frontier_chart
 
     across, up = keys

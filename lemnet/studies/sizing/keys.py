@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from lemcore.errors import InputError, listing
-from lemnet.scenario import overrides
-from lemnet.scenario.defaults import apply_defaults
+from lemcore.model.network import Flow, Hardware, Link
+from lemcore.model.quantity import Unit, declared
+from lemnet.scenario.keys import overrides
+from lemnet.scenario.keys.defaults import apply_defaults
 from lemnet.studies.sizing import ranges
 from lemnet.studies.sizing.ranges import Between
 from lemnet.studies.sizing.scale import nearest, scale
@@ -17,12 +19,17 @@ from lemnet.studies.sizing.variants import Value, Values, Variants
 
 MOST_NODES = 200
 
+_COSTS = {
+    name: key for record in (Hardware, Link, Flow) for name, key in declared(record).items() if key.is_energy
+}
 # Only a first guess at the direction, which the trials overrule.
-_MORE_IS_HARDER = frozenset(
-    "arrivals boot_energy duration empty idle_power leakage listen max_rate noise packet_bytes "  # noqa: SIM905
-    "receive_energy send_energy slots spreading_factor".split()
-)
-_ENERGIES = ("capacity", "initial", "restart", "boot_energy", "send_energy", "receive_energy")
+_MORE_IS_HARDER = {
+    *_COSTS,
+    *("arrivals", "duration", "empty", "leakage", "listen", "max_rate", "noise", "packet_bytes"),
+    *("send_energy", "slots", "spreading_factor"),
+}
+_ENERGIES = {"capacity", "initial", "restart", "send_energy"}
+_ENERGIES |= {name for name, key in _COSTS.items() if key.unit is Unit.ENERGY}
 _JOINED = re.compile(r"""(?:"[^"]*"|'[^']*'|[^,])+""")
 
 _log = logging.getLogger(__name__)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from lemcore.errors import InputError, suggest
-from lemnet.scenario import overrides, quantities
-from lemnet.scenario.quantities import Kind
+from lemnet.readers import quantities
+from lemnet.readers.quantities import Kind
+from lemnet.scenario.keys import overrides
 from lemnet.scenario.scenario import Scenario
 
 Summary = Mapping[str, Any]

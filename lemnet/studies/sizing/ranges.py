@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from lemcore.errors import InputError, suggest
-from lemnet.scenario import overrides, quantities
+from lemnet.readers import quantities
+from lemnet.scenario.keys import overrides
 from lemnet.studies.sizing.variants import Value
 
 Between = str | Sequence[Value]

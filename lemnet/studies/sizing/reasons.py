@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 
 from lemcore.errors import listing
+from lemnet.readers.quantities import shown
 from lemnet.results import phrases
 from lemnet.results.weakest import nodes_by_margin, worst_flow
-from lemnet.scenario.quantities import shown
 from lemnet.scenario.scenario import Scenario
 from lemnet.studies.sizing.needs import SHARES, Need, Reading, Summary
 from lemnet.studies.sizing.trials import Measure

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from lemcore.errors import InputError, check_timeout
+from lemcore.errors import InputError
 from lemnet.results.folder import replace_text
 from lemnet.results.result import Figures
-from lemnet.scenario.advice import advise
-from lemnet.scenario.defaults import unused_defaults
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import Named
-from lemnet.scenario.scenario import Source, load, with_policy
+from lemnet.scenario.advice.advise import advise
+from lemnet.scenario.keys.defaults import unused_defaults
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.policy.choice import Named
+from lemnet.scenario.scenario import Edits, Source, load
 from lemnet.studies.sizing import ranges
 from lemnet.studies.sizing.answers import Answer, Answers, each_node
 from lemnet.studies.sizing.frontier import find_frontier, write_frontier
@@ -66,13 +66,11 @@ def size(
     The result is the command's JSON document. Its `found` is None if no value serves, and `reason` says why.
     With `out`, the trials are kept in that folder, and a second call does only those that are missing.
     """
-    machines, needs = Machines(jobs, scheduler, check_timeout(timeout), engine), parse_needs(need)
+    machines, needs = Machines(jobs, scheduler, timeout, engine), parse_needs(need)
     finds = [find] if isinstance(find, str) else list(find)
     if not 1 <= len(finds) <= 2:
         raise InputError(f"--find: given {len(finds)} times; name one key, or two for a frontier")
-    fixed = with_policy(set, policy)
-    fixed |= {key: value for key, value in (("slots", slots), ("seed", seed)) if value is not None}
-    variants = Variants(scenario, fixed)
+    variants = Variants(scenario, Edits(slots, seed, set, policy).changes())
     times = parse_starts(starts, variants)
     if not isinstance(seeds, int) or not 1 <= seeds * len(times) <= MOST_CASES:
         raise InputError(

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from lemcore.errors import InputError
-from lemnet.scenario import overrides, quantities
-from lemnet.scenario.defaults import apply_defaults
-from lemnet.scenario.quantities import Kind
+from lemnet.readers import quantities
+from lemnet.readers.quantities import Kind
+from lemnet.scenario.keys import overrides
+from lemnet.scenario.keys.defaults import apply_defaults
 from lemnet.scenario.scenario import Scenario, Source, changed, load, read_document
 
 Value = int | float | str

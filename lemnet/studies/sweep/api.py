@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from lemcore.errors import RunError, check_timeout
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import Named
-from lemnet.scenario.scenario import Source, with_policy
+from lemcore.errors import RunError
+from lemnet.scenario.keys.overrides import Changes
+from lemnet.scenario.policy.choice import Named
+from lemnet.scenario.scenario import Edits, Source
 from lemnet.studies.sweep.execution import Machines, run_sweep
 from lemnet.studies.sweep.grid import plan
 from lemnet.studies.sweep.vary import Varied
@@ -46,8 +46,8 @@ def sweep(
     `pandas.DataFrame` takes the result as it is. A run that fails is a row with its `status` and `error`.
     With `out`, the runs are kept in that folder, and a second call does only those that are missing.
     """
-    machines = Machines(jobs, scheduler, check_timeout(timeout), engine)
-    grid = plan(scenario, vary, seeds=seeds, slots=slots, seed=seed, set=with_policy(set, policy))
+    machines = Machines(jobs, scheduler, timeout, engine)
+    grid = plan(scenario, vary, Edits(slots, seed, set, policy), seeds)
     with folder_or_scratch(out) as folder:
         results = run_sweep(grid, folder, machines)
     if results.stopped:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lemcore.errors import InputError
+from lemcore.errors import InputError, check_timeout
 from lemnet.running.engines import check_engine
 from lemnet.studies.sweep import cluster
 from lemnet.studies.sweep.grid import Grid, Run
@@ -39,6 +39,7 @@ class Machines:
 
     def __post_init__(self) -> None:
         check_engine(self.engine)
+        check_timeout(self.timeout)
         if self.jobs is not None and self.scheduler is not None:
             raise InputError("--jobs: a cluster's workers decide this; leave it out with --scheduler")
         if self.jobs is not None and not 1 <= self.jobs <= _MOST_JOBS:

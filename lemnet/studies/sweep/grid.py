@@ -20,14 +20,12 @@ from typing import Any
 
 from lemcore.errors import InputError
 from lemnet.running.engines import why_plain
-from lemnet.scenario import overrides
-from lemnet.scenario.advice import advise
+from lemnet.scenario.advice.advise import advise
 from lemnet.scenario.bundle import Bundle, bundle
-from lemnet.scenario.overrides import Changes
-from lemnet.scenario.policy_keys import ChosenPolicy, find_policy, keys_model
-from lemnet.scenario.saved_policy import installed_name
-from lemnet.scenario.scenario import Scenario, Source, load, read_document
-from lemnet.scenario.table import BadKey
+from lemnet.scenario.keys.table import BadKey
+from lemnet.scenario.policy.choice import ChosenPolicy, find_policy, keys_model
+from lemnet.scenario.policy.saving import installed_name
+from lemnet.scenario.scenario import Edits, Scenario, Source, load, read_document
 from lemnet.studies.sweep import vary
 from lemnet.studies.sweep.vary import Cell, Varied
 from node_agent.shell.catalog import is_restored, split_file
@@ -87,19 +85,9 @@ def run_name(digest: str, seed: int) -> str:
     return f"{digest}-seed{seed}"
 
 
-def plan(
-    scenario: Source,
-    options: Varied,
-    *,
-    seeds: int = 1,
-    slots: int | None = None,
-    seed: int | None = None,
-    set: Changes = (),
-) -> Grid:
+def plan(scenario: Source, options: Varied, edits: Edits, seeds: int = 1) -> Grid:
     """`options` are those of `--vary`. Raises InputError for the first point that is not a valid scenario."""
-    varied = vary.parse(options)
-    fixed = overrides.parse(set)
-    fixed |= {key: value for key, value in (("slots", slots), ("seed", seed)) if value is not None}
+    varied, fixed = vary.parse(options), edits.changes()
     _check_size(math.prod(map(len, varied.values())), seeds)
     if both := [key for key in varied if key in fixed]:
         raise InputError(f"--vary {both[0]}: another option sets it too; remove one of them")

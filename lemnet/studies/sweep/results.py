@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from lemcore.errors import RunError
-from lemnet.report.tables import Table, as_csv, number
+from lemnet.render.tables import Table, as_csv, number
 from lemnet.results.folder import replace_text
 from lemnet.studies.sweep.grid import describe, run_name, this_version
 from lemnet.studies.sweep.outcome import CONVERGENCE, DEVICE_FIGURES, Outcome, read_outcome

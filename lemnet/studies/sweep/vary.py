@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from lemcore.errors import InputError
-from lemnet.scenario import overrides
+from lemnet.scenario.keys import overrides
 
 Cell = bool | int | float | str
 Varied = Mapping[str, Iterable[Any]] | Iterable[str]

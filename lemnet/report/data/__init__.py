@@ -1,0 +1,1 @@
+"""What a report shows: runs and samples, with their names, margins and units."""

@@ -1,0 +1,1 @@
+"""Which charts and prose make up each kind of page."""

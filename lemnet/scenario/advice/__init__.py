@@ -1,0 +1,1 @@
+"""Giving advice on a valid scenario. `advise` is the way in."""

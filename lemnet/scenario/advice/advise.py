@@ -1,0 +1,76 @@
+"""Things that are valid, but probably not what the scenario's author wants."""
+
+from collections.abc import Iterable
+
+from lemcore.errors import listing
+from lemcore.model.network import ROUNDING, carried
+from lemnet.scenario.advice.energy import energy_findings
+from lemnet.scenario.advice.traffic import traffic_advice
+from lemnet.scenario.scenario import Scenario
+
+
+def advise(scenario: Scenario) -> list[str]:
+    network, world, policy = scenario.network, scenario.world, scenario.policy
+    hardware, advice = network.hardware, []
+
+    def say(nodes: Iterable[int], problem: str) -> None:
+        if names := [repr(network.names[node]) for node in sorted(nodes)]:
+            advice.append(f"node{'s' * (len(names) > 1)} {listing(names)}: {problem}")
+
+    useful = [link for link in network.links if link.destinations]
+    lowest: dict[int, float] = {}
+    for link in useful:
+        lowest[link.source] = min(link.levels[0], lowest.get(link.source, link.levels[0]))
+    sources = {flow.source for flow in network.flows}
+    dark = {
+        n for n, own in enumerate(hardware) if not own.mains and world.harvests[n].peak * own.efficiency == 0
+    }
+    say(dark & sources, "a source that never harvests can send only on its initial energy; set its harvest")
+    relays = {link.target for link in useful} - set(network.destinations) - sources
+    say(dark & relays, "a relay that never harvests can forward only on its initial energy; set its harvest")
+    say(
+        dark & {link.target for link in useful if link.receive_energy} - relays - sources,
+        "a destination that never harvests can receive only on its initial energy; set mains = true",
+    )
+    for nodes, problem in energy_findings(scenario):
+        say(nodes, problem)
+    receivers = {link.target for link in useful if not hardware[link.target].mains}
+    say(
+        (node for node in receivers if (radio := scenario.radios[node]) and radio.listen is None),
+        "receives, but listens for free, though that is usually a radio's largest cost; "
+        'set the share of the time that its receiver is on, as in radio.listen = "1%"',
+    )
+    say(
+        (node for node, level in lowest.items() if hardware[node].max_power + ROUNDING < level),
+        "max_power is below every power level, so nothing can be sent; raise it",
+    )
+    say(
+        (n for n, level in lowest.items() if hardware[n].room + ROUNDING < level + hardware[n].idle_power),
+        "the battery cannot hold one transmission; raise its capacity",
+    )
+    key = {"lem": "margin", "esa": "theta"}.get(policy.name, "")
+    if isinstance(need := policy.constants.get(key), int | float):
+        say(
+            (node for node in lowest if hardware[node].room < need),
+            f"the battery is too small for the {key} of {policy.name}, {need * scenario.unit:.4g}; "
+            "raise its capacity, lower V, or use the adaptive policy",
+        )
+    if isinstance(learning := policy.constants.get("learning_slots"), int) and learning >= scenario.slots:
+        advice.append(
+            f"the run ends before {policy.name} learns, at slot {learning}; raise slots, or lower V"
+        )
+
+    dead = [
+        f"{network.names[link.source]!r} to {network.names[link.target]!r}"
+        for link, channel in zip(network.links, world.channels)
+        if carried(channel.peak, link.levels[-1], link.levels[0]) == 0
+    ]
+    if dead:
+        advice.append(f"link {listing(dead)}: never carries a whole packet; raise its channel to 1 or more")
+    deaf = [network.links[link] for link, delivery in world.deliveries.items() if delivery.peak == 0]
+    if ends := [f"{network.names[link.source]!r} to {network.names[link.target]!r}" for link in deaf]:
+        advice.append(f"link {listing(ends)}: loses every attempt; raise its delivery, or remove it")
+    advice += traffic_advice(scenario)
+    if late := sum(slot >= scenario.slots for slot in scenario.event_slots):
+        advice.append(f"{late} of the events come after the last slot; raise slots to see them")
+    return advice

@@ -1,0 +1,1 @@
+"""Building the model: the `Network` that nodes are told of, and the `World` that they are not."""

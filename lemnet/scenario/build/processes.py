@@ -1,0 +1,114 @@
+"""From the keys of one process to the process."""
+
+import json
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from channel_emulator.rules.counted_playback import CountedPlayback
+from channel_emulator.rules.random_processes import Chain, Following, Measured, Process, Repeating, stationary
+from lemcore.errors import InputError, suggest
+from lemnet.readers.quantities import Kind, kind_of
+from lemnet.readers.traces import Playback
+from lemnet.scenario.keys.conversion import Converter, Key, in_units, written
+from lemnet.scenario.keys.processes import (
+    FollowKeys,
+    IidKeys,
+    MarkovKeys,
+    ProcessKeys,
+    SequenceKeys,
+    StateKeys,
+)
+from lemnet.scenario.keys.schema import ScenarioKeys
+from lemnet.scenario.keys.table import BadKey, Table
+from lemnet.scenario.keys.traces import TraceKeys
+from lemnet.scenario.source import beside
+
+
+class Processes:
+    """Equal keys give one process, except that each owner of a random one has a chain of its own."""
+
+    def __init__(self, keys: ScenarioKeys, convert: Converter, unit: float, folder: Path) -> None:
+        self._convert, self._unit, self._folder = convert, unit, folder
+        self.states = {name: _chain(f"state {name}", s, ("states", name)) for name, s in keys.states.items()}
+        self.playbacks: list[Playback] = []
+        self.start_time: datetime | None = None
+        self._built: dict[object, Process] = {}
+
+    def build(
+        self, keys: ProcessKeys, owner: list[str], slot: int, key: Key, voltage: float | None = None
+    ) -> Process:
+        """`owner` names its random stream, and begins with what it drives, such as "harvest"."""
+        likeness = (id(keys) if isinstance(keys, Table) else (keys, kind_of(keys)), owner[0], slot, voltage)
+        if likeness not in self._built:
+            self._built[likeness] = self._first(keys, owner[0], slot, key, voltage)
+        process = self._built[likeness]
+        if isinstance(keys, IidKeys | MarkovKeys):
+            assert isinstance(process, Following)
+            chain = Chain(json.dumps([*owner, slot]), process.chain.probs, process.chain.transitions)
+            return Following(chain, process.values)
+        return process
+
+    def _first(self, keys: ProcessKeys, role: str, slot: int, key: Key, voltage: float | None) -> Process:
+        unit = self._unit if role == "harvest" else 1
+
+        def bare(amount: float) -> float:
+            return (
+                float(amount)
+                if kind_of(amount) is Kind.SHARE
+                else self._convert.energy(amount, voltage, *key)
+            )
+
+        if isinstance(keys, TraceKeys):
+            return Measured(self._playback(keys, role, bare, key), unit)
+        if not isinstance(keys, IidKeys | MarkovKeys | FollowKeys):
+            amounts = keys.sequence if isinstance(keys, SequenceKeys) else [keys]
+            return Repeating(np.array([in_units(bare(amount), unit) for amount in amounts]), slot)
+        values = np.array([in_units(bare(amount), unit) for amount in keys.values])
+        if not isinstance(keys, FollowKeys):
+            return Following(_chain("", keys, key), values)
+        if keys.state not in self.states:
+            mend = suggest(keys.state, self.states) if self.states else "add it under [states]"
+            raise BadKey(f"unknown state {keys.state!r}; {mend}", *key, "state")
+        chain = self.states[keys.state]
+        if len(values) != len(chain.probs):
+            raise BadKey(f"the state has {len(chain.probs)} cases; give one value for each", *key, "values")
+        return Following(chain, values)
+
+    def _playback(self, keys: TraceKeys, role: str, bare: Callable[[float], float], key: Key) -> Playback:
+        path, kind = beside(self._folder, keys.trace), kind_of(keys.scale)
+        played = keys.model_copy(update={"scale": bare(keys.scale)}) if kind else keys
+        try:
+            playback = played.playback(
+                path, self._convert.slot_seconds, CountedPlayback if role == "arrivals" else Playback
+            )
+            total = kind is not None and keys.read(path).cumulative
+            self.start_time = self.start_time or keys.start_time(path)
+        except InputError as error:
+            raise BadKey(str(error), *key) from None
+        if kind not in (None, Kind.SHARE):
+            if keys.area is not None:
+                raise BadKey("a panel's harvest is in joules already; give a plain number", *key, "scale")
+            if total != (kind in (Kind.ENERGY, Kind.CHARGE)):
+                column = (
+                    'a running total; give an energy, as in "1 mWh"'
+                    if total
+                    else 'a rate; give a power, as in "1 mW"'
+                )
+                raise BadKey(f"got {written(keys.scale)!r}, but the column is {column}", *key, "scale")
+        self.playbacks.append(playback)
+        return playback
+
+
+def _chain(name: str, keys: IidKeys | MarkovKeys | StateKeys, key: Key) -> Chain:
+    if not isinstance(keys, MarkovKeys) and keys.probs is not None:
+        return Chain(name, np.array(keys.probs) / sum(keys.probs))
+    assert not isinstance(keys, IidKeys)
+    transitions = np.array(keys.transitions)
+    transitions /= transitions.sum(axis=1, keepdims=True)
+    if (probs := stationary(transitions)) is None:
+        problem = "has more than one stationary distribution; let its states reach each other"
+        raise BadKey(problem, *key, "transitions")
+    return Chain(name, probs, transitions)

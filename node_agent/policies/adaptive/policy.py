@@ -1,0 +1,304 @@
+"""The policy for real networks: max-weight control, in which prices are distances.
+
+A node prices its own energy by its battery (`energy_price`). A link costs that energy, the far end's energy
+for receiving, and a small toll that keeps routes short when energy is free. A node's price to a destination
+is its cheapest link plus the far end's price (`routes`), and more where packets pile up (`packet_price`). It
+sends whatever gains more in price than it costs, so a packet on the cheapest route never waits for a queue to
+build. Sources admit while a packet is worth its price (`admission`).
+
+These prices are the dual's multipliers, so the leader's solution starts them. Its word counts fully at first,
+and less as the node's own feedback accumulates.
+
+Every gain is relative: to what a packet is worth, to the packets in a transmission, and to the node's *pace*,
+the slots that it must wait for the energy to send or for a good channel. So units do not matter.
+"""
+
+from msgspec.structs import replace
+
+from lemcore.model.fields import NEVER
+from lemcore.model.messages import NO_DESTINATION, Bid, Estimate, Prices
+from lemcore.model.network import ROUNDING, Link, NodeSpec, carried
+from node_agent.policies.adaptive.admission import Admission
+from node_agent.policies.adaptive.energy_price import EnergyPrice
+from node_agent.policies.adaptive.link_quality import LinkQuality
+from node_agent.policies.adaptive.night_store import DAYS_AHEAD
+from node_agent.policies.adaptive.packet_price import PacketPrice
+from node_agent.policies.adaptive.ration import Ration
+from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, NOTES, Routes
+from node_agent.rules.estimator import Estimator
+from node_agent.rules.policy import Decision, Policy, View, plain_only
+from node_agent.rules.power import PowerChoice
+
+_ROUNDS = (4, 16, 64, 256, 1024, 4096)
+"""The slots before which the leader solves. Later, feedback knows better than it does."""
+_TRUST = 100
+"""Paces for which the leader's prices replace the node's own outright."""
+_TOLL = 0.004
+"""For the network's cheapest hop, as a share of a packet's worth: too little to turn traffic away."""
+_MOST_TOLLS = 20
+_RETUNE = 8
+"""Slots between updates of everything slow."""
+
+# A node's own notes, after those of its routes: its energy price; its buffer, or 0 while it cannot pay to
+# receive; the slot, as a sign of life; and the longest wait for a good channel on its routes.
+_ENERGY_PRICE, _BUFFER, _CLOCK, _WAIT = range(4)
+
+
+class Adaptive(Policy):
+    notes: list[float]
+    _own: int
+    _routes: Routes
+    _energy: EnergyPrice
+    _choice: PowerChoice
+    # By out-link.
+    _qualities: list[LinkQuality]
+    _costs: list[float]
+    _tolls: list[float]
+    """With what the far end pays to receive."""
+    _weights: list[tuple[float, int]]
+    # By destination.
+    _queues: list[PacketPrice]
+    _prices: list[float]
+    _left: list[int]
+    # By flow.
+    _admissions: list[Admission]
+    _admit: list[int]
+    # The best transmission of this slot, and the best that there would be with more packets.
+    _attained: float
+    _wanted: float
+    _lacking: int
+    _worth: float
+    _lowest: float
+    _buffer: float
+    _born: int
+    _tuned: int
+
+    def __init__(self, node: NodeSpec) -> None:
+        super().__init__(node)
+        links, destinations, hardware = len(node.links), len(node.destinations), node.hardware
+        self._lowest = min((link.levels[0] for link in node.links if link.destinations), default=1.0)
+        largest = max((link.levels[-1] for link in node.links), default=1.0) + node.extremes.receive_energy
+        self._energy = EnergyPrice(hardware, Ration(hardware, node.slot_seconds, largest), self._lowest)
+        self._worth = node.extremes.slope / 2
+        self._routes = Routes(node, _TOLL * self._worth, own_notes=_WAIT + 1)
+        self.notes, self._own = self._routes.notes, NOTES * destinations
+        self.notes[self._own + _BUFFER] = self._buffer = float(hardware.most_packets)
+        self._choice = PowerChoice()
+        self._qualities = [LinkQuality() for _ in node.links]
+        self._costs, self._tolls = [NO_ROUTE] * links, [0.0] * links
+        self._weights = [(0.0, NO_DESTINATION)] * links
+        self._queues = [PacketPrice(self._worth) for _ in node.destinations]
+        self._prices, self._left = [0.0] * destinations, [0] * destinations
+        self._admissions = [Admission(flow.utility) for flow in node.flows]
+        self._admit = [0] * len(node.flows)
+        self._attained = self._wanted = 0.0
+        self._lacking = self._born = self._tuned = 0
+        self._informed = False
+
+    def start(self, slot: int) -> None:
+        self._born, self._tuned = slot, slot - 1
+        self.notes[self._own + _CLOCK] = slot - 1.0
+        self.estimator = self._statistics = Estimator(self.node)
+        self._plan_report(slot)
+
+    def report(self, slot: int) -> Estimate:
+        self._plan_report(slot)
+        estimate, hardware, ration = self._statistics.estimate(), self.node.hardware, self._energy.ration
+        # A node that has seen only night knows nothing of its harvest, and neither will the leader.
+        self._informed = hardware.mains or estimate.harvest * (slot - self._born) >= 2 * self._lowest
+        # The leader knows no batteries, so it hears of a full one, and of leakage, as harvest.
+        extra = (
+            max(ration.spendable - ration.range, 0.0) / (3 * slot + 1) - hardware.leakage * ration.range / 2
+        )
+        return replace(estimate, harvest=max(estimate.harvest + extra / (hardware.efficiency or 1), 0.0))
+
+    def learn(self, prices: Prices) -> None:
+        self._worth = max(prices.worth) or self._worth
+        for queue, worth in zip(self._queues, prices.worth):
+            queue.worth = worth or queue.worth
+        if not self._informed:
+            return
+        trust = min(_TRUST * self._energy.pace / max(prices.slot - self._born, 1), 1.0)
+        self._energy.learn(-prices.energy, trust)
+        self.notes[self._own + _ENERGY_PRICE] = self._energy.price
+        for d, queue in enumerate(self._queues):
+            if self.node.hops[d] and self.notes[NOTES * d] < NO_ROUTE:
+                self.notes[NOTES * d] = queue.told = self._prices[d] + trust * (
+                    prices.data[d] - self._prices[d]
+                )
+        for admission, rate in zip(self._admissions, prices.rates):
+            admission.rate += trust * (rate - admission.rate)
+        self._tuned = min(self._tuned, prices.slot - _RETUNE)
+
+    def bid(self, view: View) -> Bid:
+        self._consider(view)
+        weights = [weight for weight, _ in self._weights]
+        limits = [0 if d == NO_DESTINATION else view.backlog[d] for _, d in self._weights]
+        return self._choice.bid(self.node, view, weights, limits, -self._energy.price, self._budget(view))
+
+    def decide(self, view: View) -> Decision:
+        if self.node.scheduled:
+            self._follow_grant(view)
+        else:
+            self._consider(view)
+            self._choice.choose(self._budget(view), view.backlog)
+        left = self._left
+        left[:] = view.backlog
+        if self._choice.sends:
+            self._keep_filled_sends(view)
+        for place, flow in enumerate(self.node.flows):
+            admission, d = self._admissions[place], flow.destination
+            wanted = self._queues[d].backlog_at(admission.value) - left[d]
+            self._admit[place] = count = admission.admit(wanted, min(view.offers[place], view.room))
+            left[d] += count
+        return True, self._admit, self._choice.sends
+
+    def prices(self, view: View) -> tuple[list[float], float]:
+        return self._prices, 0.0 - self._energy.price
+
+    def _plan_report(self, slot: int) -> None:
+        self.next_report = next((due for due in _ROUNDS if due > slot), NEVER)
+        if self.next_report == NEVER:
+            self.estimator = None
+
+    @plain_only
+    def _follow_grant(self, view: View) -> None:
+        self._choice.follow(view, [destination for _, destination in self._weights])
+
+    def _budget(self, view: View) -> float:
+        hardware = self.node.hardware
+        return min(hardware.max_power, view.spendable if hardware.mains else self._energy.ration.spendable)
+
+    def _consider(self, view: View) -> None:
+        """Take in the slot, set the prices, and list the transmissions that are worth their cost."""
+        node, notes, own = self.node, self.notes, self._own
+        notes[own + _CLOCK] = view.slot
+        if not node.hardware.mains and (node.links or node.extremes.receive_energy):
+            self._energy.observe(view)
+            short = self._energy.ration.spendable + ROUNDING < node.extremes.receive_energy
+            notes[own + _ENERGY_PRICE], notes[own + _BUFFER] = (
+                self._energy.price,
+                0.0 if short else self._buffer,
+            )
+        for number, link in enumerate(node.links):
+            self._costs[number] = self._cost(view, number, link)
+            self._weights[number] = 0.0, NO_DESTINATION
+        self._routes.update(view, self._costs)
+        if view.slot - self._tuned >= _RETUNE or view.slot - self._born <= 2 * _RETUNE:
+            self._retune(view)
+        budget = self._budget(view) + ROUNDING
+        busy = False
+        for d, queue in enumerate(self._queues):
+            if 0 < node.hops[d] < NEVER:
+                # Without a route the last distance stands, so a source stores what its queue is good for.
+                routed = notes[NOTES * d] < NO_ROUTE
+                if routed:
+                    queue.distance = notes[NOTES * d]
+                queue.observe(view.backlog[d], routed and budget >= self._lowest)
+                self._prices[d] = queue.at(view.backlog[d])
+                if routed:
+                    notes[NOTES * d] = self._prices[d]
+                busy = busy or view.backlog[d] > 0 or queue.congestion > 0
+        if busy:
+            self._attained = self._wanted = 0.0
+            for number, link in enumerate(node.links):
+                if self._costs[number] < NO_ROUTE and view.channels[number] * view.delivery[number]:
+                    for power in link.levels:
+                        if power <= budget:
+                            self._list_option(view, number, link, power)
+            if self._wanted > self._attained:
+                self._queues[self._lacking].ran_short(self._wanted - self._attained)
+
+    def _cost(self, view: View, number: int, link: Link) -> float:
+        """Of getting one packet across a link in its best state."""
+        far, quality, channel = view.neighbours[number].notes, self._qualities[number], view.channels[number]
+        if not channel and far[self._own + _CLOCK] < view.slot - 1:  # the far end is off
+            return NO_ROUTE
+        packets = 0.0
+        for power in link.levels:
+            rate = carried(channel, power, link.levels[0])
+            if link.per_packet and rate:
+                rate = 1
+            if rate > packets * power:
+                packets = rate / power
+        quality.observe(packets * view.delivery[number])
+        if not quality.best:
+            return NO_ROUTE
+        energy = 1 / max(quality.recent, 2 * quality.best / _MOST_TOLLS) + link.receive_energy
+        toll = _TOLL * self._worth * min(energy * self.node.extremes.packets_per_power, _MOST_TOLLS)
+        self._tolls[number] = toll + far[self._own + _ENERGY_PRICE] * link.receive_energy
+        return self._tolls[number] + self._energy.price / quality.best
+
+    def _list_option(self, view: View, number: int, link: Link, power: float) -> None:
+        """List a link at one power, for the destination that gains most by it."""
+        far, delivery, cost = view.neighbours[number], view.delivery[number], self._energy.price * power
+        # Half a toll is waived, so the cheapest route and its near ties gain, and a hop sideways does not.
+        toll = self._tolls[number] - _TOLL * self._worth / 2
+        best, chosen, most = 0.0, NO_DESTINATION, 0
+        for d in link.destinations:
+            weight = (self._prices[d] - far.notes[NOTES * d] - toll) * delivery
+            if weight <= 0 or not self._routes.allows(view, number, d):
+                continue
+            rate, held = self._rate(view, number, link, power, d), view.backlog[d]
+            if link.per_packet:  # ranked by the gain for each packet across, so the cheapest route wins
+                gain = (weight - cost) / delivery if held and rate else 0.0
+                attained = (weight - cost) * min(rate, held)
+                wanted = (weight - cost) * min(rate, self._queues[d].target)
+            else:
+                gain = attained = weight * min(rate, held) - cost
+                wanted = weight * rate - cost
+            if gain > best:
+                best, chosen, most = gain, d, rate
+                self._weights[number] = weight, d
+            if attained > self._attained:
+                self._attained = attained
+            if wanted > self._wanted:
+                self._wanted, self._lacking = wanted, d
+        if best and link.per_packet:
+            self._choice.attempts.append((best * power, number, power, chosen, most))
+        elif best:
+            self._choice.options.append((best, number, power, chosen))
+
+    def _rate(self, view: View, number: int, link: Link, power: float, destination: int) -> int:
+        """The attempts that the channel allows, as far as the far end can take them."""
+        far = view.neighbours[number]
+        rate, buffer = carried(view.channels[number], power, link.levels[0]), far.notes[self._own + _BUFFER]
+        if not buffer:
+            return 0 if link.receive_energy else rate
+        if buffer < NEVER and self.node.far_hops[number][destination]:
+            return min(rate, int(min((buffer - sum(far.backlog)) / view.delivery[number], 1e15)))
+        return rate
+
+    def _keep_filled_sends(self, view: View) -> None:
+        """Links that share a queue were each valued alone. Keep the first, and others while packets last."""
+        sends, left, place = self._choice.sends, self._left, 0
+        while place < len(sends):
+            number, power, d, most = sends[place]
+            link = self.node.links[number]
+            rate = min(carried(view.channels[number], power, link.levels[0]), most)
+            if rate and left[d] and (rate <= left[d] or left[d] == view.backlog[d] or not self._energy.price):
+                self._queues[d].sent(rate)
+                left[d] = max(left[d] - rate, 0)
+                place += 1
+            else:
+                del sends[place : place + 1]
+
+    def _retune(self, view: View) -> None:
+        node, energy, age = self.node, self._energy, view.slot - self._born
+        slots, self._tuned = view.slot - self._tuned, view.slot
+        quality = 0.0
+        for link in self._qualities:
+            quality = max(quality, link.best)
+        quality = quality or 1 / self._lowest
+        energy.retune(slots, age, self._worth * quality, 2 * node.extremes.slope * quality)
+        pace, longest = 1.0 if node.hardware.mains else energy.pace, 0.0
+        for d, queue in enumerate(self._queues):
+            route, wait = self._routes.links[d], 0.0
+            if route != NO_LINK:
+                wait = self._qualities[route].wait
+                longest = max(longest, wait, 0.9 * view.neighbours[route].notes[self._own + _WAIT])
+            queue.retune(slots, age, max(pace, wait / 4), 2 * node.extremes.slope)
+        self.notes[self._own + _WAIT] = longest
+        days = DAYS_AHEAD * energy.ration.store.profile.day if energy.ration.daily else 0.0
+        for admission in self._admissions:
+            admission.retune(age, max(pace, longest / 2), days)
