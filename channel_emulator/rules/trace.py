@@ -54,8 +54,9 @@ class Calendar:
 
 @dataclass
 class Readings:
-    """One column as the file has it: in file order, with NaN for what is not a number.
+    """One column as the file has it, with NaN for what is not a number.
 
+    `times` are nanoseconds on the file's own clock, from 1970 if it has a `calendar`.
     Each reading begins to hold `lead` before its time.
     """
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from lemcore.errors import InputError
-from lemnet.readers.traces import Options, Playback, read_trace
+from lemnet.readers.traces import Options, Playback, read_readings, read_trace
 
 FIRST = datetime(2024, 3, 13, 23, 40)
 TIMES = [FIRST + timedelta(minutes=10 * row) for row in range(6)]
@@ -193,3 +193,11 @@ def test_nothing_is_assumed_or_dropped_in_silence(read, content, options, told):
 def test_bad_files_are_refused_with_a_reason(read, content, options, told):
     with pytest.raises(InputError, match=told):
         read(content, **options)
+
+
+def test_a_logs_own_readings_are_sorted_and_not_filled(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("time (s),store (mV)\n900,3100\n30,-9999\n20,\n10,-2\n0,3300\n")
+    found = read_readings(path, Options())
+    assert (found.times / 1e9).tolist() == [0, 10, 900]
+    assert (found.values.tolist(), found.unit) == ([3300, -2, 3100], "mV")

@@ -5,7 +5,7 @@ readings become a `Trace` with no holes (`timeline`, `gaps`), and a `Playback` a
 """
 
 from channel_emulator.rules.playback import Playback
-from channel_emulator.rules.trace import Options, Trace
-from lemnet.readers.traces.files import read_trace
+from channel_emulator.rules.trace import Options, Readings, Trace
+from lemnet.readers.traces.files import read_readings, read_trace
 
-__all__ = ["Options", "Playback", "Trace", "read_trace"]
+__all__ = ["Options", "Playback", "Readings", "Trace", "read_readings", "read_trace"]

@@ -10,26 +10,34 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-from channel_emulator.rules.trace import Options, Trace
+import numpy as np
+
+from channel_emulator.rules.trace import Options, Readings, Trace
 from lemcore.errors import InputError
 from lemcore.text import read_bytes
 from lemnet.readers.tables.sheet import Sheet
 from lemnet.readers.tables.table import MOST_BYTES, about, read_table, read_text
 from lemnet.readers.traces.columns import pick_readings
 from lemnet.readers.traces.nasa_power import read_nasa_power
-from lemnet.readers.traces.timeline import build
+from lemnet.readers.traces.timeline import build, ordered
 from lemnet.readers.traces.weather import read_weather
 
 
 def read_trace(path: Path, options: Options) -> Trace:
     """The trace in a file of any known format, or an InputError that names the key which would settle it."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        version: tuple[int, ...] = ()  # reading it will say what is wrong
-    else:
-        version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    return _named(path, version, options)
+    return _named(path, _version(path), options)
+
+
+def read_readings(path: Path, options: Options) -> Readings:
+    """A log's own readings, in order of time and in the file's unit. Missing ones are left out, not filled.
+
+    Any quantity will do, such as a voltage, and negative readings stay so.
+    """
+    sheet = _sheet(_file(path, _version(path)), options.sheet, options.header)
+    with about(path):
+        readings = ordered(pick_readings(sheet, options), options)
+    known = ~np.isnan(readings.values)
+    return replace(readings, times=readings.times[known], values=readings.values[known])
 
 
 @dataclass(frozen=True)
@@ -38,13 +46,26 @@ class _File:
     path: Path = field(compare=False)
 
 
+def _version(path: Path) -> tuple[int, ...]:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return ()  # reading it will say what is wrong
+    return (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
 @lru_cache(maxsize=256)
-def _named(path: Path, version: tuple[int, ...], options: Options) -> Trace:
+def _file(path: Path, version: tuple[int, ...]) -> _File:
     # A pipe can be read only once.
     content = (
         read_bytes(path, MOST_BYTES) if version and os.path.isfile(path) else repr((path, version)).encode()
     )
-    return replace(_trace(_File(hashlib.sha256(content).digest(), path), options), name=str(path))
+    return _File(hashlib.sha256(content).digest(), path)
+
+
+@lru_cache(maxsize=256)
+def _named(path: Path, version: tuple[int, ...], options: Options) -> Trace:
+    return replace(_trace(_file(path, version), options), name=str(path))
 
 
 @lru_cache(maxsize=256)

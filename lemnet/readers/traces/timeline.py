@@ -34,17 +34,12 @@ _MARKERS_BELOW = -32767
 _HIGH_MARKERS = (999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999, 2**32 - 1)
 
 
-def build(name: str, readings: Readings, options: Options) -> Trace:
+def ordered(readings: Readings, options: Options) -> Readings:
+    """In order of time, one for each moment, with NaN in place of the markers."""
     notices = list(readings.notices)
     values = _without_markers(readings.values, options.missing)
     if np.isnan(values).all():
         raise InputError(f"column {readings.column!r} has no readings; set {setting('column')} to another")
-    if options.negate:
-        values = -values
-    if options.negate is None:
-        _check_sign(readings.column, values[~np.isnan(values)], notices)
-    if len(values) < 2 and options.step is None:
-        raise InputError(f"one row does not show how long a reading lasts; set {setting('step')}, in seconds")
     times, calendar = readings.times, readings.calendar
     # NSRDB also leaves 29 February out of a real year, unless asked for it. That is no gap.
     if calendar and not calendar.typical and _mixes_years(times, 0 if readings.format == "nsrdb" else 2):
@@ -55,7 +50,17 @@ def build(name: str, readings: Readings, options: Options) -> Trace:
             )
     if calendar and calendar.typical:
         times = _in_one_year(times)
-    times, values = _in_order(times, values, calendar, notices)
+    times, values = _in_order(times, -values if options.negate else values, calendar, notices)
+    return replace(readings, times=times, values=values, calendar=calendar, notices=notices)
+
+
+def build(name: str, readings: Readings, options: Options) -> Trace:
+    tidy = ordered(readings, options)
+    times, values, calendar, notices = tidy.times, tidy.values, tidy.calendar, tidy.notices
+    if options.negate is None:
+        _check_sign(readings.column, values[~np.isnan(values)], notices)
+    if len(values) < 2 and options.step is None:
+        raise InputError(f"one row does not show how long a reading lasts; set {setting('step')}, in seconds")
     step = gaps.usual_step(times) if options.step is None else round(options.step * SECOND)
     missing = int(np.isnan(values).sum())
     if options.cumulative:

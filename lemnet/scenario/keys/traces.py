@@ -69,8 +69,8 @@ class TraceKeys(Table):
             raise PydanticCustomError("trace_key", "a panel needs both `area` (m²) and `efficiency` (0 to 1)")
         return self
 
-    def read(self, path: Path) -> Trace:
-        options = Options(
+    def options(self) -> Options:
+        return Options(
             column=self.column,
             time_column=_several(self.time_column),
             time_unit=self.time_unit,
@@ -84,7 +84,9 @@ class TraceKeys(Table):
             header=self.header,
             sheet=self.sheet,
         )
-        return read_trace(path, options)
+
+    def read(self, path: Path) -> Trace:
+        return read_trace(path, self.options())
 
     def playback(self, path: Path, slot_seconds: float, kind: type[Playback] = Playback) -> Playback:
         """The file at `path`, as these keys play it."""
