@@ -84,6 +84,7 @@ class Scenario:
         """The date of slot 0, if its traces have one."""
         self.packet_bytes = keys.packet_bytes
         self.radios = [device.radio for device in devices]
+        self.stores = [device.store for device in devices]
         self.event_slots = builder.event_slots
         self.live_events: list[dict[str, Any]] = []
         """Those added since it was loaded, by a run that is being steered."""

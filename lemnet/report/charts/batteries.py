@@ -18,6 +18,7 @@ from lemnet.report.data.margins import absences, capacities
 from lemnet.report.data.scales import TimeAxis, energy_unit
 from lemnet.report.data.subject import Subject
 from lemnet.results.series import Floats
+from lemnet.scenario.hardware.voltage import Capacitor, Cell
 
 _MOST_STRIPS = 8
 _WEAKEST = 4
@@ -67,6 +68,7 @@ def _strips(subject: Subject, names: Sequence[str], width: float) -> Figure:
     figure, grid = drawing.panels(len(names), 1, 1.0 + 0.85 * len(names), sharex=True, width=width)
     unit = energy_unit(max(run.summary.nodes[name].max_energy for name in names), subject.joules)
     edges, (off, down), limits = np.append(0, run.series.slot), absences(run), capacities(run)
+    stores = run.scenario.stores
     for axes, name, column in zip(grid, names, _columns(subject, names)):
         node = run.summary.nodes[name]
         levels = np.append(node.energy.initial, run.series.energy[:, column]) / unit.size
@@ -80,11 +82,20 @@ def _strips(subject: Subject, names: Sequence[str], width: float) -> Figure:
         top = max(np.nanmax(levels), min(limits[column] or 0, 1.5 * node.max_energy) / unit.size)
         axes.set_ylim(0, top * 1.08 or 1)
         axes.locator_params(axis="y", nbins=3)
+        if (volts := stores[column].volts) is not None:
+            _mark_volts(axes, volts, unit.size, limits[column] or 0)
         axes.set_title(f"node {short(name, 36)}", size=9, pad=2, y=1)
     clock.mark(grid[-1], round(width * 0.8))
     figure.supylabel(unit.label("battery"), size=9.5)
     drawing.legend(figure)
     return figure
+
+
+def _mark_volts(axes: Axes, volts: Capacitor | Cell, unit: float, capacity: float) -> None:
+    """A second scale, on the right. A cell's is uneven, so its marks are at even steps of energy."""
+    levels = np.linspace(0, min(axes.get_ylim()[1] * unit, capacity), 3)
+    scale = axes.secondary_yaxis("right")
+    scale.set_yticks(levels / unit, [f"{voltage:.2f} V" for voltage in volts.voltage(levels)])
 
 
 def _shade(axes: Axes, edges: Floats, marked: np.ndarray, shade: str, label: str) -> None:

@@ -6,7 +6,7 @@ Batteries merge key by key, and so does a radio's table unless it names a radio 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from lemnet.scenario.keys.overrides import displaced
+from lemnet.scenario.keys.nodes import displaced_in_battery
 
 
 def apply_defaults(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,9 +24,8 @@ def _node(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
         defaults = _without(defaults, "harvest", "battery")
     node = defaults | own
     if "battery" in own and "battery" in defaults:
-        node["battery"] = (
-            _without(defaults["battery"], *displaced("battery", own["battery"])) | own["battery"]
-        )
+        displaced = displaced_in_battery(defaults["battery"], own["battery"])
+        node["battery"] = _without(defaults["battery"], *displaced) | own["battery"]
     if defaults.get("radio") and not _is_whole_radio(own.get("radio")):
         base = defaults["radio"]
         node["radio"] = ({"like": base} if isinstance(base, str) else base) | own["radio"]
@@ -53,15 +52,14 @@ def unused_defaults(document: Mapping[str, Any], senders: Iterable[str]) -> Iter
     """
     defaults = document.get("defaults", {})
     nodes = [document["nodes"][name] for name in senders]
+    battery = defaults.get("node", {}).get("battery", ())
     for kind, entries in (("node", nodes), ("link", document["links"])):
         unused = set(_keys(defaults.get(kind, {})))
         for entry in entries:
             if not unused:
                 break
-            unused &= {
-                *_keys(entry),
-                *(f"battery.{key}" for key in displaced("battery", entry.get("battery", ()))),
-            }
+            displaced = displaced_in_battery(battery, entry.get("battery", ()))
+            unused &= {*_keys(entry), *(f"battery.{key}" for key in displaced)}
         who = "node that sends" if kind == "node" else kind
         for key in sorted(unused):
             yield f"every {who} has its own {key}, so it ignores defaults.{kind}.{key}; set {kind}s.*.{key}"
