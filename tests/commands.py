@@ -35,6 +35,9 @@ def assert_ledgers_balance(summary):
     packets = summary["packets"]
     assert packets["admitted"] == sum(packets[fate] for fate in ("delivered", "dropped", "lost", "queued"))
     assert packets["offered"] == packets["admitted"] + packets["declined"] >= packets["admitted"]
+    if causes := packets.get("declined_by"):
+        assert sum(causes.values()) == packets["declined"]
+        assert min(causes.values()) >= 0
     for node in summary["nodes"].values():
         energy = node["energy"]
         came = energy["initial"] + energy["offered"] + energy["correction"]

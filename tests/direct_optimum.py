@@ -68,6 +68,16 @@ def optimum(scenario, whole_rates=False):
         limits["energy", name] = (
             1e9 if node.get("mains") else max(mean(node["harvest"]) - node["idle_power"], 0)
         )
+        if "max_sleep" in node:  # the share of the slots in which it listens, above the least
+            least = 1 / (node["max_sleep"] + 1)
+            limits["energy", name] = max(
+                mean(node["harvest"]) - node["idle_power"] - least * node["listen_power"], 0
+            )
+            entries = [(("energy", name), node["listen_power"])]
+            for link in (link for link in every if link["to"] == name):
+                limits["heard", link["from"], name] = least * link["channel"] * link["delivery"]
+                entries.append((("heard", link["from"], name), -link["channel"] * link["delivery"]))
+            variable(entries, 1 - least)
     by_sender = [[link for link in every if link["from"] == name] for name in nodes]
     for group, links in enumerate([every] if "interference" in scenario else by_sender):
         processes = [link["channel"] for link in links] + [link.get("delivery", 1) for link in links]
@@ -83,6 +93,7 @@ def optimum(scenario, whole_rates=False):
     for link, sink in itertools.product(every, sorted({flow["to"] for flow in scenario["flows"]})):
         ends = link["from"], link["to"]
         entries = [(("link", *ends), 1), (("energy", ends[1]), link.get("receive_energy", 0))]
+        entries += [(("heard", *ends), 1)] if "max_sleep" in nodes[ends[1]] else []
         variable(entries + [(("queue", end, sink), sign) for end, sign in zip(ends, (-1, 1)) if end != sink])
     for flow in scenario["flows"]:
         most = mean(flow.get("arrivals", flow["max_rate"]), flow["max_rate"])
@@ -93,7 +104,8 @@ def optimum(scenario, whole_rates=False):
         for low, high in itertools.pairwise(rates):
             if low < most:
                 slope = weight * math.log((scale + high) / (scale + low)) / (high - low)
-                variable([(("queue", flow["from"], flow["to"]), 1)], min(high, most) - low, slope)
+                sensing = ("energy", flow["from"]), flow.get("sense_energy", 0)
+                variable([(("queue", flow["from"], flow["to"]), 1), sensing], min(high, most) - low, slope)
 
     cells = [(number, *cell) for number, row in enumerate(rows.values()) for cell in row.items()]
     row, column, entry = zip(*cells)
@@ -145,3 +157,24 @@ def random_devices(seed):
         flows.append(flow)
     scenario = {"slots": 1000, "policy": {"name": "lem"}, "nodes": nodes, "links": links, "flows": flows}
     return scenario | ({"interference": {"model": model, "noise": 1, "default_gain": 0.3}} if model else {})
+
+
+def random_sleepers(seed):
+    """The same, with sensing, and with sleep at nodes whose in-links are steady and pay for each attempt."""
+    scenario, draw = random_devices(seed), random.Random(f"sleep {seed}")
+    for flow in scenario["flows"]:
+        flow["sense_energy"] = draw.choice([0, 0.5, 2])
+    for name, node in scenario["nodes"].items():
+        links = [link for link in scenario["links"] if link["to"] == name]
+        if not node.get("mains") and all("send_energy" in link for link in links):
+            node |= {
+                "listen_power": node["idle_power"] * draw.choice([5, 40]),
+                "max_sleep": draw.choice([9, 9999]),
+            }
+            for link in links:
+                link |= {
+                    "channel": 1 if "max_power" in scenario["nodes"][link["from"]] else 2,
+                    "delivery": 0.8,
+                }
+                scenario["nodes"][link["from"]].update({"max_power": 4} if link["channel"] == 1 else {})
+    return scenario

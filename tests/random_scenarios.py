@@ -14,6 +14,12 @@ POLICIES = st.sampled_from(
         {"name": "eno"},
     ]
 )
+_NODE_EXTRAS = {
+    "buffer": st.sampled_from([3, 1, 12]),
+    "listen_power": st.just(0.3),
+    "max_sleep": st.sampled_from([4, 1]),
+    "advert_every": st.sampled_from([5, 2]),
+}
 
 
 def processes(amounts, iid_only):
@@ -111,17 +117,18 @@ def device_scenarios(draw, interference=False):
                 "boot_energy": draw(st.sampled_from([1, 0])),
             }
             node["battery"] = node.get("battery", {}) | {"restart": 2}
-        node |= draw(st.fixed_dictionaries({}, optional={"buffer": st.sampled_from([3, 1, 12])}))
+        node |= draw(st.fixed_dictionaries({}, optional=_NODE_EXTRAS))
     for number, link in enumerate(scenario["links"]):
         if draw(st.integers(0, 3)) < 3:
             del link["power"]
             link["send_energy"] = draw(st.sampled_from([1, 1.5])) if number else 1
         extras = {"delivery": deliveries, "receive_energy": st.sampled_from([0.5, 1.25])}
-        link |= draw(st.fixed_dictionaries({}, optional=extras))
+        link |= draw(st.fixed_dictionaries({}, optional=extras | {"acknowledged": st.just(False)}))
     for flow in scenario["flows"]:
         flow |= draw(
             st.one_of(st.fixed_dictionaries({"arrivals": arrivals}), st.sampled_from([{"every": 3}, {}]))
         )
+        flow |= draw(st.fixed_dictionaries({}, optional={"sense_energy": st.sampled_from([0.5, 2])}))
     if "events" in scenario:
         first = scenario["flows"][0]
         scenario["events"].append(

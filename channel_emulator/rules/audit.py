@@ -9,7 +9,7 @@ from lemcore.model.network import Network, carried
 
 
 def ready(answer: Ready | Reply, station: Station) -> str | None:
-    notes, known = answer.notes, station.advert.notes
+    notes, known = answer.notes, station.notes
     if len(notes) != len(known) or (notes and notes != known and max(map(abs, notes)) >= LARGEST_NOTE):
         return "an impossible advert"
     return None
@@ -27,6 +27,7 @@ def reply(answer: Reply, station: Station, network: Network, sensed: bool) -> st
         return "more admissions than its buffer holds"
     if len(answer.prices) not in (0, len(station.backlog) + 1):
         return "prices of the wrong size"
+    sensing = sum(count * flow.sense_energy for count, flow in zip(answer.admitted, spec.flows))
     total, previous, sent, held, flows = 0.0, -1, 0, station.backlog.copy(), network.flows
     for number, power, destination, count in answer.transmissions:
         if not previous < number < len(spec.links):
@@ -51,10 +52,10 @@ def reply(answer: Reply, station: Station, network: Network, sensed: bool) -> st
         sent += count
     if sent != len(answer.packets):
         return "packets that do not match its transmissions"
-    return ready(answer, station) or _energy(answer, station, total, sensed)
+    return ready(answer, station) or _energy(answer, station, sensing, total, sensed)
 
 
-def _energy(answer: Reply, station: Station, power: float, sensed: bool) -> str | None:
+def _energy(answer: Reply, station: Station, sensing: float, power: float, sensed: bool) -> str | None:
     hardware, new, old = station.spec.hardware, answer.ledger, station.battery.ledger
     # Rounding grows with the totals, and together they hold all that the battery was ever given.
     slack = 1e-6 + 1e-12 * (hardware.initial + new.offered + abs(new.correction))
@@ -63,14 +64,16 @@ def _energy(answer: Reply, station: Station, power: float, sensed: bool) -> str 
     mains = paid + idle if hardware.mains else 0.0
     if not sensed and (corrected or abs(offer - mains - station.message.harvest) > slack):
         return "a harvest that was not on offer"
-    if power > hardware.max_power + slack or (not answer.outage and abs(paid - power) > slack):
+    if power > hardware.max_power + slack or (not answer.outage and abs(paid - sensing - power) > slack):
         return "more power than it has, or than it paid for"
+    if abs(new.sense - old.sense - sensing) > slack:
+        return "admissions that it did not pay for"
     if min(new.level, offer, paid, idle, leaked, wasted) < 0:
         return "a negative amount of energy"
     if new.level > hardware.room + slack or paid > old.level + corrected + mains + slack:
         return "energy that its battery cannot have held"
     unexplained = old.level + corrected + offer - paid - idle - leaked - wasted - new.level
-    if abs(unexplained) > slack or new.receive != old.receive:
+    if abs(unexplained) > slack or (new.receive, new.work, new.boot) != (old.receive, old.work, old.boot):
         return "an energy ledger that does not balance"
     return None
 

@@ -15,7 +15,10 @@ from lemcore.model.battery import Ledger
 from lemcore.model.fields import Frozen
 from lemcore.model.messages import Learned, Prices, Slot
 
-_COUNTED_ON_OPENING = ("queue_area", "energy_area", "on_slots", "unpaid_slots", "first_off")
+_COUNTED_ON_OPENING = (
+    *("queue_area", "energy_area", "energy_volume"),
+    *("on_slots", "asleep_slots", "unpaid_slots", "first_off"),
+)
 
 
 class Table(Frozen, frozen=True):
@@ -44,7 +47,7 @@ def take(emulator: Emulator) -> Checkpoint:
         emulator.slot,
         [_table(records) for records in _records(emulator)],
         [station.battery.ledger for station in stations],
-        [station.advert.notes for station in stations],
+        [station.notes for station in stations],
         [station.broadcast for station in stations],
         list(emulator.broadcasts),
         emulator.packets.delays(),
@@ -69,7 +72,7 @@ def restore(checkpoint: Checkpoint, emulator: Emulator) -> int:
         emulator.payloads.resume(emulator.opened, checkpoint.waiting)
     for node, station in enumerate(emulator.stations):
         station.battery.ledger = station.message.ledger = checkpoint.ledgers[node]
-        station.advert.notes[:] = checkpoint.notes[node]
+        station.notes[:] = checkpoint.notes[node]
         station.broadcast = checkpoint.prices[node]
         if not emulator.done:
             emulator.crash(node)

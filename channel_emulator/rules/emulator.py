@@ -89,6 +89,8 @@ class Emulator:
         self._in_hops = [[self.hops[link] for link in links] for links in network.in_links]
         for station, hops in zip(self.stations, self._out_hops):
             station.message.neighbours = [hop.far.advert for hop in hops]
+            if any(hop.far.sleeps for hop in hops):
+                station.message.asleep = [False] * len(hops)
         self._messages = [station.message for station in self.stations]
         self._medium = Medium(network) if network.interference else None
         self.conditions = Conditions(spec.world, network, spec.seed, spec.slots)
@@ -157,7 +159,7 @@ class Emulator:
         """Nodes have taken new prices."""
         for node, answer in answers.items():
             if answer is not None:
-                self.stations[node].advert.notes[:] = answer.notes
+                self.stations[node].notes[:] = answer.notes
                 self.stations[node].next_report = answer.next_report
         self._find_next_boot_or_round()
 
@@ -220,12 +222,14 @@ class Emulator:
         at, away = 0, False
         for station in self.stations:
             at = station.open(slot, conditions, at, sampled)
-            away = away or not station.reachable
-        if away:  # neighbours see a channel of 0, and so route around the node
-            for node in range(len(self.stations)):
-                if not self.stations[node].reachable:
+            away = away or not (station.reachable and station.message.listening)
+        if away:  # neighbours see a channel of 0, and so wait for the node or route around it
+            for node, station in enumerate(self.stations):
+                if not (station.reachable and station.message.listening):
                     for hop in self._in_hops[node]:
                         hop.near.message.channels[hop.place] = 0.0
+                        if station.reachable:
+                            hop.near.message.asleep[hop.place] = True
 
     def book(self, node: int, answered: bool) -> None:
         """Enter a station's reply, and put its packets on the air."""
@@ -252,6 +256,8 @@ class Emulator:
         self.slot = slot = self.slot + 1
         for station in self.stations:
             station.note_level(slot)
+            if station.sleeps and station.up:
+                station.sleep_or_listen()
             if station.switches and station.should_switch(slot):
                 self.next_boot_or_round = slot
 
@@ -265,7 +271,6 @@ class Emulator:
 
     def _make_hops(self) -> list[Hop]:
         network, stations, names = self.network, self.stations, self.network.names
-        sinks = {node: destination for destination, node in enumerate(network.destinations)}
         places = {link: place for links in network.out_links for place, link in enumerate(links)}
         return [
             Hop(
@@ -273,7 +278,6 @@ class Emulator:
                 stations[link.source],
                 stations[link.target],
                 places[number],
-                sinks.get(link.target, -1),
                 stream_key(self.spec.seed, json.dumps(["attempts", names[link.source], names[link.target]]))
                 % NEVER,
             )

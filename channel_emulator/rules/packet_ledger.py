@@ -13,6 +13,12 @@ class FlowLedger:
     offered: int
     admitted: int
     delivered: int
+    # Why packets were declined: the source was off, had no room, or could not pay to make them.
+    declined_off: int
+    declined_full: int
+    declined_energy: int
+    total_delay: int
+    longest_delay: int
     first_declined: int
     """A slot, or -1."""
     last_delivery: int
@@ -21,6 +27,8 @@ class FlowLedger:
 
     def __init__(self) -> None:
         self.offered = self.admitted = self.delivered = self.longest_gap = self.gap_start = 0
+        self.declined_off = self.declined_full = self.declined_energy = 0
+        self.total_delay = self.longest_delay = 0
         self.first_declined = self.last_delivery = -1
 
     def admit(self, offered: int, admitted: int, slot: int) -> None:
@@ -57,6 +65,9 @@ class PacketLedger:
         admitted, number = divmod(packet, self._flow_count)
         flow, delay = self.flows[number], slot - admitted
         flow.delivered += 1
+        flow.total_delay += delay
+        if delay > flow.longest_delay:
+            flow.longest_delay = delay
         if slot - flow.last_delivery - 1 > flow.longest_gap:
             flow.longest_gap, flow.gap_start = flow.gap(slot)
         flow.last_delivery = slot

@@ -92,13 +92,14 @@ class Payloads:
         for hop, sent, before in self._on_air:
             near, far, failed = hop.link.source, hop.link.target, set(hop.near.message.failed)
             gone = (place for place in range(hop.first, hop.first + sent) if place not in failed)
-            for order, place in enumerate(gone):
+            unheard = set(hop.unheard)
+            for order, place in enumerate(sorted(gone, key=unheard.__contains__)):
                 packet = hop.near.reply.packets[place]
                 if (payload := self._take(near, packet)) is None:
                     continue
                 if order >= hop.packets - before:
                     self._lose(payload, f"lost between {names[near]!r} and {names[far]!r}", slot)
-                elif far == self._network.destinations[hop.destination]:
+                elif far in self._network.destinations[hop.destination]:
                     self._deliver(payload, slot)
                 else:
                     self._put(far, packet, payload)
@@ -142,6 +143,8 @@ class Payloads:
         for number, box in self.mailboxes.items():
             ledger = self._ledger.flows[number]
             ledger.offered, ledger.first_declined = box.offered, box.first_declined
+            ledger.declined_full, ledger.declined_energy = box.refused, 0
+            ledger.declined_off = box.offered - box.admitted - box.refused - len(box.waiting)
 
     def _put(self, node: int, packet: int, payload: Payload) -> None:
         self.held.setdefault(node, {}).setdefault(packet, deque()).append(payload)

@@ -2,16 +2,16 @@
 
 A node is `up` while it has booted and is asked for a reply in each slot. It can be away for three reasons:
 it has browned out (`off`), an event has taken it down, or its process has gone. Only an `off` node's battery
-goes on leaking and charging.
+goes on leaking and charging. A node that is up may also sleep: it then does everything but receive.
 """
 
 from collections.abc import Sequence
 
-from channel_emulator.rules.packet_ledger import PacketLedger
+from channel_emulator.rules.packet_ledger import FlowLedger, PacketLedger
 from lemcore.model.battery import Battery
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import Advert, Prices, Reply, Slot
-from lemcore.model.network import NodeSpec
+from lemcore.model.network import ROUNDING, UNLIMITED, NodeSpec, affordable
 
 _MISSES_UNTIL_UNREACHABLE = 3
 
@@ -23,7 +23,9 @@ class Station:
     held: int
     room: int
     """How many more packets it can take in this slot."""
+    notes: list[float]
     advert: Advert
+    """Its backlog and notes, as its neighbours last heard them."""
     message: Slot
     reply: Reply
     next_report: int
@@ -34,6 +36,14 @@ class Station:
     down_until: int
     switches: bool
     """It has a restart level, and so can brown out."""
+    sleeps: bool
+    """It is allowed to."""
+    _slept: int
+    """Slots in a row."""
+    _advert_every: int
+    _spendable: float
+    _packet_energy: float
+    """The least that it must have beyond its due, to make or pass on a packet."""
     _flows: list[tuple[int, int, int, bool]]
     """Each flow's place here, its number, its destination, and whether its traffic is offered."""
     _restart: float
@@ -41,13 +51,23 @@ class Station:
     # What the summary says of it.
     queue_area: int
     energy_area: float
+    energy_volume: float
+    """The sum of `energy_area` over the slots, from which the battery's trend follows."""
     peak_energy: float
+    peak_energy_slot: int
+    """The last at that level."""
     least_energy: float
     least_energy_slot: int
     on_slots: int
+    asleep_slots: int
+    """Of `on_slots`."""
     unpaid_slots: int
-    """Those in which it was off, or could not pay its idle power."""
+    """Those in which it was off, or could not pay its due."""
     first_off: int
+    worked: bool
+    """It has been able to pay for a packet."""
+    ran_down: int
+    """The first slot after that in which it could not, or -1."""
     brownouts: int
     outages: int
     missed: int
@@ -61,8 +81,11 @@ class Station:
         self.backlog = [0] * len(spec.destinations)
         self.held = 0
         self.room = self._buffer = hardware.most_packets
-        # Neighbours' Slots hold this advert, and it holds the backlog, so both stay current by themselves.
-        self.advert = Advert(self.backlog, list(notes))
+        self.notes, self._advert_every = list(notes), hardware.advert_every
+        # Neighbours' Slots hold this advert. If it holds the very lists, it stays current by itself.
+        self.advert = Advert(self.backlog, self.notes)
+        if self._advert_every > 1:
+            self.advert = Advert(self.backlog.copy(), self.notes.copy())
         delivery = [1.0] * links if spec.lossy else []
         offers = [0] * len(spec.flows) if any(flow.offered for flow in spec.flows) else []
         self.message = Slot(
@@ -76,20 +99,22 @@ class Station:
         self._flows = [(place, f.number, f.destination, f.offered) for place, f in enumerate(spec.flows)]
         self.switches = hardware.restart is not None
         self._restart = hardware.restart or 0.0
-        self.off = self.switches and not battery.holds(hardware.idle_power)
-        self.queue_area = self.on_slots = self.unpaid_slots = self.least_energy_slot = 0
-        self.energy_area = self.missed_harvest = 0.0
+        self.off = self.switches and not battery.holds(battery.due)
+        self.sleeps, self._slept, self._spendable = hardware.max_sleep > 0, 0, 0.0
+        self._packet_energy = spec.packet_energy
+        self.queue_area = self.on_slots = self.asleep_slots = self.unpaid_slots = 0
+        self.least_energy_slot = self.peak_energy_slot = 0
+        self.energy_area = self.energy_volume = self.missed_harvest = 0.0
         self.peak_energy = self.least_energy = hardware.initial
-        self.first_off = -1
+        self.first_off = self.ran_down = -1
+        self.worked = False
         self.brownouts = self.outages = self.missed = self.missed_in_a_row = 0
 
     def should_switch(self, slot: int) -> bool:
         """Whether it browns out, or comes back, at the start of this slot."""
         if not self.switches or slot < self.down_until:
             return False
-        return (
-            self.battery.holds(self._restart) if self.off else not self.battery.holds(self.battery.idle_power)
-        )
+        return self.battery.holds(self._restart) if self.off else not self.battery.holds(self.battery.due)
 
     def switch(self, ledger: PacketLedger) -> None:
         self.off = not self.off
@@ -97,7 +122,7 @@ class Station:
             self.brownouts += 1
             self.crash(ledger)
         else:
-            self.battery.pay_idle(self.spec.hardware.boot_energy)
+            self.battery.pay_to_boot(self.spec.hardware.boot_energy)
 
     def crash(self, ledger: PacketLedger) -> None:
         """The node is gone, and with it what it held. Its battery stays as last known."""
@@ -109,6 +134,9 @@ class Station:
         self._clear_news()
         self.up = self.reachable = False
         self.next_report = NEVER
+        self.message.listening = self.reply.listening = True  # as it will in its first slot after a boot
+        self._slept = 0
+        self.battery.listen(True)
 
     def open(self, slot: int, conditions: Sequence[float], at: int, sampled: bool) -> int:
         """Fill the Slot from this node's part of `conditions`, which begins `at`. Returns where it ends."""
@@ -127,12 +155,28 @@ class Station:
             for place in range(len(message.offers)):
                 message.offers[place] = int(conditions[at])
                 at += 1
+        if message.asleep:
+            for place in range(len(message.asleep)):
+                message.asleep[place] = False
+        if self._advert_every > 1 and (slot % self._advert_every == 0 or (self.up and message.accepted < 0)):
+            self.advert.backlog[:] = self.backlog
+            self.advert.notes[:] = self.notes
         self.room = self._buffer - self.held
         self.queue_area += self.held
-        self.energy_area += battery.ledger.level
-        paid = not battery.idle_power or battery.holds(battery.idle_power)
+        level = battery.ledger.level
+        self.energy_area += level
+        self.energy_volume += self.energy_area
+        self._spendable = spendable = UNLIMITED if battery.mains else level - battery.due
+        if self.ran_down < 0:
+            if spendable + ROUNDING >= self._packet_energy:
+                self.worked = self.worked or self.up
+            elif self.worked:
+                self.ran_down = slot
+        paid = spendable >= -ROUNDING
         if paid and self.reachable:
             self.on_slots += 1
+            if not message.listening:
+                self.asleep_slots += 1
         else:
             if slot >= self.down_until and (self.off or not paid):
                 self.unpaid_slots += 1
@@ -148,13 +192,16 @@ class Station:
             self._clear_news()
         if self.missed_in_a_row:
             self.missed_in_a_row, self.reachable = 0, True
-        self.advert.notes[:] = reply.notes
+        self.notes[:] = reply.notes
         self.next_report = reply.next_report
         for place, flow, destination, has_offers in self._flows:
             count = reply.admitted[place]
             offered = message.offers[place] if has_offers else count
             if offered:
                 ledger.flows[flow].admit(offered, count, message.slot)
+                if count < offered:
+                    self._explain(ledger.flows[flow], place, offered, count)
+                self._spendable -= count * self.spec.flows[place].sense_energy
                 backlog[destination] += count
                 self.held += count
                 self.room -= count
@@ -172,8 +219,9 @@ class Station:
         for place, flow, _, has_offers in self._flows:
             if has_offers:
                 ledger.flows[flow].admit(message.offers[place], 0, message.slot)
+                ledger.flows[flow].declined_off += message.offers[place]
         if self.off and message.slot >= self.down_until:
-            self.battery.step(message.harvest, True, 0.0, 0.0)
+            self.battery.step(message.harvest, True, 0.0, 0.0, 0.0)
         else:
             self.missed_harvest += message.harvest
         if self.up:
@@ -185,10 +233,28 @@ class Station:
     def note_level(self, slot: int) -> None:
         """Note the battery's extremes, as `slot` is about to start."""
         level = self.battery.ledger.level
-        if level > self.peak_energy:
-            self.peak_energy = level
+        if level >= self.peak_energy:
+            self.peak_energy, self.peak_energy_slot = level, slot
         elif level < self.least_energy:
             self.least_energy, self.least_energy_slot = level, slot
+
+    def sleep_or_listen(self) -> None:
+        """Between two slots: do as its policy wants, unless it has slept for as long as it may."""
+        message = self.message
+        self._slept = 0 if message.listening else self._slept + 1
+        message.listening = self.reply.listening or self._slept >= self.spec.hardware.max_sleep
+        self.battery.listen(message.listening)
+
+    def _explain(self, ledger: FlowLedger, place: int, offered: int, admitted: int) -> None:
+        """Book what the node could not have admitted. Whatever else it declined was its policy's choice."""
+        flow = self.spec.flows[place]
+        allowed = min(offered, flow.max_rate)
+        fits = max(min(allowed, self.room), admitted)
+        ledger.declined_full += allowed - fits
+        if flow.sense_energy:
+            ledger.declined_energy += fits - max(
+                min(fits, affordable(self._spendable, flow.sense_energy)), admitted
+            )
 
     def _clear_news(self) -> None:
         """The node has heard all that its Slots have said so far."""

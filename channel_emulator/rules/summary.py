@@ -6,6 +6,7 @@ from itertools import accumulate
 from typing import Any
 
 from channel_emulator.rules.emulator import Emulator
+from channel_emulator.rules.lifetime import lifetime
 from channel_emulator.rules.station import Station
 from lemcore.model.battery import Ledger
 from lemcore.model.messages import Learned
@@ -30,6 +31,16 @@ def packet_ledger(emulator: Emulator) -> dict[str, int]:
         "offered": offered,
         "declined": offered - admitted,
     }
+
+
+def declined_by(emulator: Emulator) -> dict[str, int]:
+    flows = emulator.packets.flows
+    causes = {
+        "off": sum(flow.declined_off for flow in flows),
+        "full": sum(flow.declined_full for flow in flows),
+        "energy": sum(flow.declined_energy for flow in flows),
+    }
+    return causes | {"policy": sum(flow.offered - flow.admitted for flow in flows) - sum(causes.values())}
 
 
 def delivery(emulator: Emulator, flows: Iterable[Flow]) -> float | None:
@@ -60,7 +71,7 @@ def figures(emulator: Emulator, unit: float) -> dict[str, Any]:
         "utility": utility(emulator, ledger.delivered()),
         "utility_admitted": utility(emulator, [flow.admitted for flow in ledger.flows]),
         "delivery": delivery(emulator, network.flows),
-        "packets": packet_ledger(emulator),
+        "packets": packet_ledger(emulator) | {"declined_by": declined_by(emulator)},
         "delay": _delay(ledger.delays()),
         "flows": [_flow(emulator, flow) for flow in network.flows],
         "links": [
@@ -81,13 +92,16 @@ def _flow(emulator: Emulator, flow: Flow) -> dict[str, Any]:
     network, ledger = emulator.network, emulator.packets.flows[flow.number]
     gap, gap_start = ledger.gap(emulator.slot)
     payloads = emulator.payloads if flow.max_waiting else None
+    targets = [network.names[node] for node in network.destinations[flow.destination]]
+    delay = {"mean": ledger.total_delay / max(ledger.delivered, 1), "max": ledger.longest_delay}
     return {
         "from": network.names[flow.source],
-        "to": network.destination_names[flow.destination],
+        "to": targets if targets[1:] else targets[0],
         "admitted": ledger.admitted,
         "delivered": ledger.delivered,
         "offered": ledger.offered,
         "delivery": delivery(emulator, [flow]),
+        "delay": delay if ledger.delivered else dict.fromkeys(delay),
         "longest_gap": gap,
         "longest_gap_slot": gap_start,
         "first_declined_slot": None if ledger.first_declined < 0 else ledger.first_declined,
@@ -111,9 +125,11 @@ def _node(station: Station, slots: int, unit: float) -> dict[str, Any]:
     hardware, ledger = station.spec.hardware, station.battery.ledger
     energy = {"initial": hardware.initial} | {key: getattr(ledger, key) for key in Ledger.__struct_fields__}
     energy["final"] = energy.pop("level")
-    energy["listen"] = min(hardware.listen_power * station.on_slots, ledger.idle)
+    listened = station.on_slots - station.asleep_slots
+    energy["listen"] = min(hardware.listen_power * listened, ledger.idle)
     for key in ("offered", "wasted"):  # what was on offer while the node was away went unused
         energy[key] += station.missed_harvest
+    lasts, extrapolated = lifetime(station, slots)
     return {
         "mean_queue": station.queue_area / slots,
         "mean_energy": station.energy_area / slots * unit,
@@ -124,6 +140,9 @@ def _node(station: Station, slots: int, unit: float) -> dict[str, Any]:
         "reserve": station.least_energy / hardware.capacity if hardware.capacity else None,
         "mains": hardware.mains,
         "uptime": station.on_slots / slots,
+        "listening": listened / slots,
+        "lifetime_seconds": None if lasts is None else lasts * station.spec.slot_seconds,
+        "lifetime_extrapolated": extrapolated,
         "unpowered_slots": station.unpaid_slots,
         "first_off_slot": None if station.first_off < 0 else station.first_off,
         "brownouts": station.brownouts,

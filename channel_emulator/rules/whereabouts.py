@@ -50,7 +50,7 @@ def can_arrive(emulator: Emulator, flows: Collection[int]) -> bool:
     boxes = [payloads.mailboxes[flow] for flow in flows]
     holders = {box.flow.source for box in boxes if box.new or any(p.data is not None for p in box.waiting)}
     holders |= {node for _, node in _queued(emulator, flows, with_data=True)}
-    target = network.destinations[boxes[0].flow.destination]
+    (target,) = network.destinations[boxes[0].flow.destination]
     reached = [] if _off_for_good(emulator, target) else [target]
     seen = {target}
     for node in reached:

@@ -11,6 +11,7 @@ import numpy as np
 
 from leader.rules.fill import stays_sparse
 from leader.rules.layout import Layout
+from leader.rules.listening import Listening
 from leader.rules.lp import NO_ROW, Columns, Rows
 from leader.rules.pieces import Pieces, pieces, stands_alone
 from leader.rules.problem import Floats, Ints, Problem, Solution
@@ -44,7 +45,7 @@ def solve_coarsely(problem: Problem) -> Solution:
     layout = Layout(problem, rows)
     blocks = [(n, period.share, part) for n, period in enumerate(problem.periods) for part in period.channels]
     offers = pieces(network, blocks, rounded=True)
-    listed = [*layout.between_periods(), _tied(problem, layout, offers, rows)]
+    listed = [*layout.between_periods(), *_tied(problem, layout, offers, rows)]
     caps = layout.caps(len(rows.limits), float((1 / offers.energy).max(initial=1.0)))
     flows, intake = _intake(layout, problem.whole_rates)
     routes = layout.routes(most=2 * layout.all_traffic)
@@ -97,7 +98,7 @@ def _intake(layout: Layout, whole_rates: bool) -> tuple[list[int], Columns]:
     return flows, Columns.of(*terms, worth=slopes / layout.price, most=lengths / layout.packet)
 
 
-def _tied(problem: Problem, layout: Layout, offers: Pieces, rows: Rows) -> Columns:
+def _tied(problem: Problem, layout: Layout, offers: Pieces, rows: Rows) -> list[Columns]:
     """The pieces' columns, in new rows that hold each limit on average."""
     network = problem.network
     shares = np.array([period.share for period in problem.periods])[:, None] / layout.packet
@@ -121,7 +122,9 @@ def _tied(problem: Problem, layout: Layout, offers: Pieces, rows: Rows) -> Colum
     elif model == "conflicts":
         groups = _cliques(network)
         terms.append((limit(np.ones(groups.max() + 1))[periods, groups[offers.links]], offers.airtime))
-    return layout.of_pieces(offers, *terms)
+    listening = Listening(problem, layout, rows)
+    heard = listening.limit(periods, offers.links, offers.packets)
+    return [layout.of_pieces(offers, *terms, (heard, 1)), *listening.columns()]
 
 
 def _cliques(network: Network) -> Ints:

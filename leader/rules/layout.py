@@ -16,6 +16,7 @@ from leader.rules.demand import Demand
 from leader.rules.lp import NO_ROW, Columns, Rows
 from leader.rules.pieces import Pieces
 from leader.rules.problem import Floats, Ints, Problem, Solution
+from leader.rules.survival import survival
 
 _LEAST_ADMISSION_ENERGY = 1e-4
 """Less is left out. It could only lower the optimum by a trifle, and would need a huge cap on prices."""
@@ -26,10 +27,15 @@ class Layout:
 
     def __init__(self, problem: Problem, rows: Rows) -> None:
         self._problem, network = problem, problem.network
-        self._offers = np.array([period.share * period.offered for period in problem.periods])
+        self._survival = survival(problem)
+        self._offers = (
+            np.array([period.share * period.offered for period in problem.periods]) * self._survival
+        )
         self.demands = [
-            Demand(flow.utility, most if flow.offered else flow.max_rate, problem.whole_rates)
-            for flow, most in zip(network.flows, self._offers.sum(axis=0).tolist())
+            Demand(flow.utility, most if flow.offered else flow.max_rate * share, problem.whole_rates)
+            for flow, most, share in zip(
+                network.flows, self._offers.sum(axis=0).tolist(), self._survival.tolist()
+            )
         ]
         self._choose_units()
         self._index()
@@ -71,8 +77,9 @@ class Layout:
         self._flow_source, self._flow_destination = np.array(
             [(f.source, f.destination) for f in network.flows]
         ).T
-        asked = self._problem.admission_energy
-        asked = np.zeros(len(network.flows)) if asked is None else asked
+        more = self._problem.admission_energy
+        asked = np.array([flow.sense_energy for flow in network.flows]) + (0.0 if more is None else more)
+        asked /= self._survival
         self.admission_energy = np.where(asked >= _LEAST_ADMISSION_ENERGY, asked, 0.0)
         self.data_caps = np.zeros(len(network.destinations))
         np.maximum.at(self.data_caps, self._flow_destination, [d.steepest / self.price for d in self.demands])
@@ -116,7 +123,7 @@ class Layout:
             columns.append(Columns.of(*terms, most=self._offers / self.packet))
         return columns
 
-    def of_pieces(self, pieces: Pieces, *terms: tuple[Ints, Floats]) -> Columns:
+    def of_pieces(self, pieces: Pieces, *terms: tuple[Ints, Floats | float]) -> Columns:
         typical = np.median(pieces.energy) if len(pieces.energy) else 1.0
         periods, links = pieces.periods, pieces.links
         return Columns.of(
@@ -149,7 +156,8 @@ class Layout:
         network = self._problem.network
         # A node that cannot reach a destination has the highest price for it.
         data = np.where(self._holds, prices[self.queue_rows[0]], self.data_caps)
-        data[network.destinations, range(data.shape[1])] = 0
+        for destination, sinks in enumerate(network.destinations):
+            data[sinks, destination] = 0
         traffic = np.zeros((len(network.links), len(network.destinations)))
         traffic[self.route_link, self.route_destination] = routed.reshape(len(self.link_rows), -1).sum(axis=0)
         return Solution(

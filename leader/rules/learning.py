@@ -16,6 +16,7 @@ from leader.rules.plans import plan
 from leader.rules.problem import Channels, Floats, Period, Problem, Solution
 from leader.rules.program import Program
 from leader.rules.solving import Solving
+from leader.rules.survival import survival
 from lemcore.model.messages import Estimate, Learned, Prices
 from lemcore.model.network import Network
 
@@ -62,6 +63,7 @@ def _learn(network: Network, slot: int, estimates: Sequence[Estimate]) -> Learne
     else:
         solution = Program(problem, keep_powers=wants_plan).solve()
     worth = _worth(network, solution)
+    admitted = (solution.rates / survival(problem)).tolist()
     prices: list[Prices | None] = [None] * len(network.names)
     for node, estimate in by_node.items():
         prices[node] = Prices(
@@ -69,7 +71,7 @@ def _learn(network: Network, slot: int, estimates: Sequence[Estimate]) -> Learne
             solution.data_prices[node].tolist(),
             float(solution.energy_prices[node]),
             worth,
-            [solution.rates[flow] for flow in network.own_flows[node]],
+            [admitted[flow] for flow in network.own_flows[node]],
             solution.traffic[network.out_links[node]].tolist(),
             plan(network, solution, estimate, channels[node]) if wants_plan else None,
         )

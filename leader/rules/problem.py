@@ -58,7 +58,9 @@ class Problem:
     slots: int = 1
     """The length of all periods together. Batteries and buffers link one period to the next."""
     admission_energy: Floats | None = None
-    """By flow, what its source pays for each packet admitted."""
+    """By flow, what its source pays for each packet admitted, beyond its `sense_energy`."""
+    sleep: bool = False
+    """Nodes may sleep as `max_sleep` allows. Their usable harvest then counts all that sleep can save."""
     tolerance: float = 1e-9
     thrift: float = 0.0
     """A trifling cost for a typical packet sent, as a share of a price, so that free energy is not wasted."""

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leader.rules.layout import Layout
+from leader.rules.listening import Listening
 from leader.rules.lp import NO_ROW, Columns, LinearProgram, Rows
 from leader.rules.pieces import pieces, split
 from leader.rules.problem import Block, Floats, Ints, Problem, Solution
@@ -41,12 +42,16 @@ class Program:
         self._layout = layout = Layout(problem, every)
         self._flow_rows = every.add(np.ones(len(network.flows)))
         self._mixture_rows = [every.add(source.shares / layout.packet) for source in self._sources]
+        listening, offers = Listening(problem, layout, every), pieces(network, alone)
+        heard = listening.limit(offers.periods, offers.links, offers.packets)
+        self._link_sleep_rows = self._limit_strategies(listening, shared)
+        self._sleep_rows = listening.rows
         self._lp = lp = LinearProgram(every)
         self._caps = layout.caps(len(lp.limits), max((s.best_channel for s in self._sources), default=1.0))
 
         self._routes = lp.add(layout.routes())
         lp.add(layout.purchases(self._caps))
-        self._listed = [*layout.between_periods(), layout.of_pieces(pieces(network, alone))]
+        self._listed = [*layout.between_periods(), layout.of_pieces(offers, (heard, 1)), *listening.columns()]
         for columns in self._listed:
             lp.add(columns)
         self._points: list[dict[float, int]] = [{} for _ in network.flows]
@@ -79,7 +84,7 @@ class Program:
             layout.energy_rows[0, node] if destination is None else layout.queue_rows[0, node, destination]
         )
         if row == NO_ROW:
-            free = destination is None or self._problem.network.destinations[destination] == node
+            free = destination is None or node in self._problem.network.destinations[destination]
             return (0.0, 0.0) if free else (0.0, math.inf)
         limit, ends = float(self._lp.limits[row]), []
         for nudge in (1e-4, -1e-4):
@@ -89,6 +94,15 @@ class Program:
             ends.append(math.inf if price > 1.5 * self._caps[row] else round(price, 9) * layout.price)
         self._lp.set_limit(row, limit)
         return (ends[0], ends[1]) if destination is not None else (0.0 - ends[1], 0.0 - ends[0])
+
+    def _limit_strategies(self, listening: Listening, shared: Sequence[Block]) -> Ints:
+        """By period and link. A strategy has no pieces, so sleep limits only the sum over a link's states."""
+        most = np.zeros((len(self._problem.periods), len(self._problem.network.links)))
+        if listening.matters:
+            offers = pieces(self._problem.network, shared)
+            np.add.at(most, (offers.periods, offers.links), offers.packets)
+        periods, links = np.indices(most.shape)
+        return listening.limit(periods.ravel(), links.ravel(), most.ravel()).reshape(most.shape)
 
     def _add_points(self, wanted: Iterable[tuple[int, Sequence[float]]]) -> int:
         """From (flow, rates). Returns how many were new."""
@@ -116,10 +130,13 @@ class Program:
             return 0
         layout, periods = self._layout, strategies.periods[:, None]
         link_rows = layout.link_rows[layout.stage[periods], strategies.links]
-        rows = np.hstack([link_rows, layout.energy_rows[periods, strategies.nodes], mixture_rows[:, None]])[
-            chosen
-        ]
-        entries = np.hstack([-strategies.rates, strategies.power, np.ones((len(chosen), 1))])[chosen]
+        terms = (
+            (link_rows, -strategies.rates),
+            (layout.energy_rows[periods, strategies.nodes], strategies.power),
+            (mixture_rows[:, None], np.ones((len(chosen), 1))),
+            (self._link_sleep_rows[periods, strategies.links], strategies.rates),
+        )
+        rows, entries = (np.hstack(side)[chosen] for side in zip(*terms))
         added = self._lp.add(Columns(np.zeros(len(rows)), rows, entries, np.full(len(rows), math.inf)))
         if self._keep_powers:
             for column, block in zip(added, np.flatnonzero(chosen).tolist()):
@@ -152,6 +169,7 @@ class Program:
         prices[layout.link_rows] = weights
         value = float((energy * limits[layout.energy_rows]).sum())
         value += float((prices[layout.queue_rows] * limits[layout.queue_rows]).sum())
+        value += float((prices[self._sleep_rows] * limits[self._sleep_rows]).sum())
         value += sum(columns.surplus(prices) for columns in self._listed)
 
         wanted = []
@@ -161,7 +179,8 @@ class Program:
                 wanted.append((flow, [rate]))
         added = self._add_points(wanted)
 
-        gains = np.maximum(weights[layout.stage] - energy[:, layout.receivers] * layout.receive_energy, 0)
+        costs = energy[:, layout.receivers] * layout.receive_energy + prices[self._link_sleep_rows]
+        gains = np.maximum(weights[layout.stage] - costs, 0)
         for source, rows in zip(self._sources, self._mixture_rows):
             strategies = source.best(gains, energy)
             value += float(strategies.values @ source.shares) / layout.packet

@@ -1,6 +1,6 @@
 """A node's battery and its energy ledger.
 
-    E' = min(capacity, max(E - idle - spent, 0) * (1 - leakage) + efficiency * harvested)
+    E' = min(capacity, max(E - due - spent, 0) * (1 - leakage) + efficiency * harvested)
 
 The node takes that step in every slot, and its reply carries the ledger to the emulator. The emulator then
 charges it for what the node receives, and hands it back with the next slot. While a node is off, the emulator
@@ -24,33 +24,49 @@ class Ledger(Struct, array_like=True, forbid_unknown_fields=True):
     wasted: Number = 0.0
     correction: Number = 0.0
     receive: Number = 0.0
-    """The part of `spent` that went on receiving."""
+    """This and the next two are parts of `spent`."""
+    sense: Number = 0.0
+    work: Number = 0.0
+    """What a user's program on the node spent on work of its own."""
+    boot: Number = 0.0
+    """A part of `idle`."""
 
 
 class Battery:
     ledger: Ledger
-    idle_power: float
+    due: float
+    """What the node pays to be on in this slot, which is less if it does not listen."""
     mains: bool
+    _idle_power: float
+    _sleep_power: float
     _capacity: float
     _efficiency: float
     _leakage: float
 
     def __init__(self, hardware: Hardware) -> None:
         self.ledger = Ledger(hardware.initial)
-        self.idle_power = hardware.idle_power
+        self.due = self._idle_power = hardware.idle_power
+        self._sleep_power = hardware.sleep_power
         self.mains = hardware.mains
         self._capacity = hardware.room
         self._efficiency = hardware.efficiency
         self._leakage = hardware.leakage
 
+    def listen(self, listening: bool) -> None:
+        self.due = self._idle_power if listening else self._sleep_power
+
     def holds(self, amount: float) -> bool:
         return self.mains or self.ledger.level + ROUNDING >= amount
 
-    def step(self, offer: float, harvest: bool, idle: float, power: float) -> None:
-        """Pay `idle`, then `power` as far as the rest goes; then leak, then store the harvest."""
+    def step(self, offer: float, harvest: bool, due: float, sensing: float, power: float) -> None:
+        """Pay the three amounts in turn, as far as the level goes; then leak, then store the harvest."""
         ledger = self.ledger
-        if idle:
-            self.pay_idle(idle)
+        if due:
+            ledger.idle += self._draw(due)
+        if sensing:
+            paid = self._draw(sensing)
+            ledger.spent += paid
+            ledger.sense += paid
         if power:
             ledger.spent += self._draw(power)
         if self._leakage:
@@ -66,8 +82,17 @@ class Battery:
                 ledger.wasted += ledger.level - self._capacity
                 ledger.level = self._capacity
 
-    def pay_idle(self, amount: float) -> None:
-        self.ledger.idle += self._draw(amount)
+    def pay_to_boot(self, amount: float) -> None:
+        paid = self._draw(amount)
+        self.ledger.idle += paid
+        self.ledger.boot += paid
+
+    def pay_for_work(self, amount: float) -> float:
+        """Between two slots. Returns what was paid."""
+        paid = self._draw(amount)
+        self.ledger.spent += paid
+        self.ledger.work += paid
+        return paid
 
     def pay_to_receive(self, amount: float) -> None:
         paid = self._draw(amount)

@@ -57,6 +57,9 @@ class Slot(Struct, array_like=True, forbid_unknown_fields=True):
     neighbours: list[Advert]
     sampled: bool
     """The time series records this slot, so the reply should carry prices."""
+    listening: bool = True
+    asleep: list[bool] = []
+    """By out-link: the far end is on, but does not listen. Empty if none of them ever sleeps."""
 
 
 class Reply(Struct, array_like=True, forbid_unknown_fields=True):
@@ -73,6 +76,8 @@ class Reply(Struct, array_like=True, forbid_unknown_fields=True):
     next_report: Whole
     prices: list[Number]
     """In a sampled slot, if the policy has prices: those of the destinations, then that of energy."""
+    listening: bool = True
+    """Whether it wants to listen in the next slot."""
 
     @staticmethod
     def blank(flows: int, ledger: Ledger) -> "Reply":

@@ -59,7 +59,12 @@ class Hardware(Frozen, frozen=True):
     boot_energy: Annotated[Number, Key(Unit.ENERGY, "Paid on coming back from a brown-out.")] = 0.0
     mains: Annotated[bool, Key(Unit.FLAG, "It is never short of energy, and has no battery.")] = False
     listen_power: Annotated[Number, Key(Unit.POWER, "Paid beside idle_power while it listens.")] = 0.0
-    """In a record, `idle_power` includes it."""
+    """In a record, `idle_power` includes it: that is the *due* of a node that listens."""
+    max_sleep: Annotated[Whole, Key(Unit.SLOTS, "The most slots in a row in which it may not listen.")] = 0
+    advert_every: Annotated[Whole, Key(Unit.SLOTS, "How often neighbours get its advert.", least=1)] = 1
+
+    def __post_init__(self) -> None:
+        _require(self.max_sleep >= 0 and self.advert_every >= 1, "an impossible sleep or advert")
 
     @property
     def room(self) -> float:
@@ -70,6 +75,21 @@ class Hardware(Frozen, frozen=True):
     def most_packets(self) -> int:
         """The buffer as a number."""
         return NEVER if self.buffer is None else self.buffer
+
+    @property
+    def sleep_power(self) -> float:
+        """The due of a node that does not listen."""
+        return max(self.idle_power - self.listen_power, 0.0)
+
+    @property
+    def least_listening(self) -> float:
+        """The least share of the slots in which it listens."""
+        return 1 / (self.max_sleep + 1)
+
+    @property
+    def saved_by_sleep(self) -> float:
+        """The most by which sleeping lowers its mean due."""
+        return self.listen_power * (1 - self.least_listening)
 
     def usable(self, harvest: float, extra: float = 0.0) -> float:
         """What a mean harvest, and `extra` stored energy, leave for the radio in a slot, before leakage."""
@@ -88,6 +108,7 @@ class Link(Frozen, frozen=True):
     receive_energy: Annotated[
         Number, Key(Unit.ENERGY, "Paid by the far end for each packet that it takes.", far_end=True)
     ] = 0.0
+    acknowledged: Annotated[bool, Key(Unit.FLAG, "If not, a packet that fails to cross it is lost.")] = True
 
     @property
     def send_energy(self) -> float | None:
@@ -112,9 +133,11 @@ class Flow(Frozen, frozen=True):
     """It can admit only what is offered in a slot. Any other flow always has data."""
     max_waiting: Whole = 0
     """Above 0 if its offers are an application's messages: the most of them that wait to be admitted."""
+    sense_energy: Annotated[Number, Key(Unit.ENERGY, "Paid by the source for each packet admitted.")] = 0.0
 
     def __post_init__(self) -> None:
         _require(self.max_rate > 0 and self.utility.weight > 0 <= self.utility.alpha, "an impossible flow")
+        _require(self.sense_energy >= 0, "a bad cost")
 
 
 class Interference(Frozen, frozen=True):
@@ -139,6 +162,7 @@ class Extremes(Frozen, frozen=True):
     link_rate: Whole
     in_degree: Whole
     receive_energy: Number = 0.0
+    advert_every: Whole = 1
 
 
 class NodeSpec(Frozen, frozen=True):
@@ -168,20 +192,31 @@ class NodeSpec(Frozen, frozen=True):
         _require(_within(named, len(self.destinations)), "an unknown destination")
         _require(_within((flow.number for flow in self.flows), self.flow_count), "an unknown flow")
 
+    @property
+    def packet_energy(self) -> float:
+        """The least that it takes to make a packet, if the node makes any, and to send it."""
+        sensing = min((flow.sense_energy for flow in self.flows), default=0.0)
+        return sensing + min((link.levels[0] for link in self.links if link.destinations), default=0.0)
+
 
 class Network(Frozen, frozen=True, dict=True):
-    """The whole graph. `destinations` holds node numbers, in order of first appearance among the flows."""
+    """The whole graph. A destination is one node, or several of which any will do.
+
+    `destinations` holds the node numbers of each, in order of first appearance among the flows.
+    """
 
     names: list[str]
     hardware: list[Hardware]
     links: list[Link]
     flows: list[Flow]
-    destinations: list[Whole]
+    destinations: list[list[Whole]]
     interference: Interference | None
 
     def __post_init__(self) -> None:
         nodes = [end for link in self.links for end in (link.source, link.target)]
-        nodes += [flow.source for flow in self.flows] + self.destinations
+        nodes += [flow.source for flow in self.flows] + [
+            node for nodes in self.destinations for node in nodes
+        ]
         named = [d for link in self.links for d in link.destinations] + [f.destination for f in self.flows]
         pairs = self.interference.conflicts if self.interference else []
         _require(len(self.hardware) == len(self.names) and _within(nodes, len(self.names)), "an unknown node")
@@ -203,15 +238,25 @@ class Network(Frozen, frozen=True, dict=True):
 
     @cached_property
     def destination_names(self) -> list[str]:
-        return [self.names[node] for node in self.destinations]
+        return [" or ".join(self.names[node] for node in nodes) for nodes in self.destinations]
+
+    @cached_property
+    def sinks(self) -> list[int]:
+        """Every node at which some flow is delivered."""
+        return list(dict.fromkeys(node for nodes in self.destinations for node in nodes))
 
     @cached_property
     def hops(self) -> list[list[int]]:
         """By node and destination: the fewest links that lead there, or NEVER."""
         hops = [[NEVER] * len(self.destinations) for _ in self.names]
-        senders = [[self.links[link].source for link in links] for links in self.in_links]
-        for destination, sink in enumerate(self.destinations):
-            hops[sink][destination], reached = 0, [sink]
+        useful = [
+            [self.links[link] for link in links if self.links[link].destinations] for links in self.in_links
+        ]
+        senders = [[link.source for link in links] for links in useful]
+        for destination, sinks in enumerate(self.destinations):
+            reached = list(sinks)
+            for sink in sinks:
+                hops[sink][destination] = 0
             for node in reached:
                 for sender in senders[node]:
                     if hops[sender][destination] == NEVER:

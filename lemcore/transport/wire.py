@@ -18,7 +18,7 @@ from lemcore.errors import PeerError
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import MESSAGES, Heartbeat, Hello, Refused
 
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 64 * 2**20
 
 _TAGS: dict[type, int] = {kind: tag for tag, kind in enumerate(MESSAGES)}

@@ -103,7 +103,7 @@ def _problem(scenario: Scenario, periods: list[Period], method: str) -> Problem:
     # Solving beyond the error of a sample, or of a relaxation, would only cost time.
     rough = method == "coarse" or scenario.network.interference
     tolerance = 1e-9 if method == "exact" else 1e-4 if rough else 1e-6
-    return Problem(scenario.network, periods, slots=scenario.slots, tolerance=tolerance)
+    return Problem(scenario.network, periods, slots=scenario.slots, sleep=True, tolerance=tolerance)
 
 
 def _steady(scenario: Scenario, at: int, coarse: bool) -> tuple[Problem, str]:
@@ -111,7 +111,9 @@ def _steady(scenario: Scenario, at: int, coarse: bool) -> tuple[Problem, str]:
         raise InputError(f"--at: got {at}; give a slot, 0 or more")
     span = Span(0, scenario.slots, frozen_at=at)
     hardware = enumerate(scenario.network.hardware)
-    harvest = [node.usable(mean_harvest(scenario.world, n, span)) for n, node in hardware]
+    harvest = [
+        node.usable(mean_harvest(scenario.world, n, span), node.saved_by_sleep) for n, node in hardware
+    ]
     return averaged(scenario, span, np.array(harvest), coarse)
 
 
@@ -167,7 +169,10 @@ def _hindsight(scenario: Scenario, block: int | None, steady: Period, coarse: bo
         span = Span(first, end)
         # An empty battery pays no idle power, so a dark period is not charged for it.
         usable = [
-            node.usable(mean_harvest(scenario.world, n, span), extra=0 if first else node.initial / end)
+            node.usable(
+                mean_harvest(scenario.world, n, span),
+                node.saved_by_sleep + (0 if first else node.initial / end),
+            )
             for n, node in enumerate(network.hardware)
         ]
         channels, method = _channels(scenario, span, len(cuts), coarse)

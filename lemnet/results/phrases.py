@@ -8,6 +8,11 @@ _TIMES = (("days", 86400), ("h", 3600), ("min", 60))
 _ENERGIES = (("kJ", 1e3), ("J", 1.0), ("mJ", 1e-3), ("µJ", 1e-6))
 
 
+def gateways(to: Any) -> Any:
+    """A flow's `to`, which is one name or a list of them."""
+    return " or ".join(map(str, to)) if isinstance(to, list) else to
+
+
 def share(value: float) -> str:
     """A percentage that is never rounded up to all, or down to none."""
     if value in (0, 1):

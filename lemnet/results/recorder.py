@@ -115,10 +115,7 @@ class Recorder:
         """After the last slot: whether the run's bound is settled, after so long at most."""
         if self._ended is None:
             self._ended = time.monotonic()
-            ledgers = [station.battery.ledger for station in self._emulator.stations]
-            self._bound.revise(
-                self._emulator.slot, ledgers, [f.offered for f in self._emulator.packets.flows]
-            )
+            self._bound.revise(self._emulator)
         return self._bound.wait(seconds)
 
     def finish(self, status: str, error: str | None = None, stop: Callable[[], object] = bool) -> Result:

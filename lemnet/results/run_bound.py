@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from channel_emulator.rules.distributions import Span, best_outlook, mean_harvest, up_share
+from channel_emulator.rules.emulator import Emulator
 from leader.rules.coarse import is_large
 from leader.rules.solving import Solving
 from lemcore.errors import RunError
-from lemcore.model.battery import Ledger
 from lemcore.model.network import ROUNDING
 from lemnet.results.optimum import averaged, optimum
 from lemnet.scenario.scenario import Scenario
@@ -52,7 +52,7 @@ def run_bound(
     harvest, follows_run = [], False
     for n, (node, unpaid) in enumerate(zip(network.hardware, unpaid_idle or [0.0] * len(network.names))):
         mean, stored = mean_harvest(world, n, span), node.initial / slots
-        usable = node.usable(mean, extra=stored + unpaid)
+        usable = node.usable(mean, extra=stored + unpaid + node.saved_by_sleep)
         ran_empty = (
             unpaid - node.idle_power * (1 - up_share(world, n, span)) > _SLIGHT_CREDIT * usable + ROUNDING
         )
@@ -62,7 +62,7 @@ def run_bound(
             follows_run = True
         harvest.append(usable)
     admission = [
-        source.idle_power / (outlook * len(network.own_flows[flow.source]))
+        (source.idle_power - source.saved_by_sleep) / (outlook * len(network.own_flows[flow.source]))
         if (source := network.hardware[flow.source]).restart is not None
         and (outlook := best_outlook(world, flow))
         else 0.0
@@ -81,8 +81,10 @@ def _has_devices(scenario: Scenario) -> bool:
     network, world = scenario.network, scenario.world
     return (
         bool(world.deliveries or world.arrivals)
-        or any(link.per_packet or link.receive_energy for link in network.links)
+        or any(link.per_packet or link.receive_energy or not link.acknowledged for link in network.links)
         or any(node.mains or node.restart is not None or node.buffer is not None for node in network.hardware)
+        or any(node.max_sleep for node in network.hardware)
+        or any(flow.sense_energy for flow in network.flows)
     )
 
 
@@ -117,14 +119,17 @@ class RunBound:
         """Whether the solve has ended, after so long at most."""
         return self._solving.done.wait(seconds)
 
-    def revise(self, slots: int, ledgers: Sequence[Ledger], offered: Sequence[int]) -> None:
+    def revise(self, emulator: Emulator) -> None:
         """The run has ended. The bound assumed all of its slots, and that idle power would be paid."""
-        if not slots:
+        if not (slots := emulator.slot):
             return
         scenario, network = self._scenario, self._scenario.network
+        ledgers = [station.battery.ledger for station in emulator.stations]
         unpaid = [
-            0.0 if node.mains or node.restart is not None else node.idle_power - ledger.idle / slots
-            for node, ledger in zip(network.hardware, ledgers)
+            0.0
+            if node.mains or node.restart is not None
+            else node.idle_power - (ledger.idle + node.listen_power * station.asleep_slots) / slots
+            for node, station, ledger in zip(network.hardware, emulator.stations, ledgers)
         ]
         payers = {
             end for k in network.links for end in (k.source, k.target if k.receive_energy else k.source)
@@ -133,7 +138,11 @@ class RunBound:
         cut_short = slots < scenario.slots and (
             not scenario.world.steady or any(node.initial for node in network.hardware)
         )
-        messages = {flow.number: offered[flow.number] for flow in network.flows if flow.max_waiting}
+        messages = {
+            flow.number: emulator.packets.flows[flow.number].offered
+            for flow in network.flows
+            if flow.max_waiting
+        }
         if messages or ran_empty or cut_short or self._outdated:
             self._solving.abandon()
             self._begin(slots, unpaid if ran_empty else (), messages)

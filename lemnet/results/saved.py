@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from lemcore.errors import InputError
 from lemnet.results import folder as files
+from lemnet.results.phrases import gateways
 from lemnet.results.series import Series, read_series
 from lemnet.results.writer import is_held
 from lemnet.scenario.scenario import Scenario, read_document
@@ -54,7 +55,7 @@ class NodeFigures(Checked):
 
 class FlowFigures(Checked):
     source: str = Field(alias="from")
-    target: str = Field(alias="to")
+    target: Annotated[str, BeforeValidator(gateways)] = Field(alias="to")
     admitted: int
     delivered: int
     offered: int = 0

@@ -58,8 +58,7 @@ class Lem(Drift):
 
     def learn(self, prices: Prices) -> None:
         self.notes[: len(prices.data)] = [
-            0.0 if name == self.node.name else self.V * price - self.margin
-            for name, price in zip(self.node.destinations, prices.data)
+            self.V * price - self.margin if hops else 0.0 for hops, price in zip(self.node.hops, prices.data)
         ]
         self.energy_offset = self.V * prices.energy - self.margin
         if not self._reported:  # these are the prices from before a reboot

@@ -9,7 +9,7 @@ from lemcore.model.messages import NO_DESTINATION, Bid
 from lemcore.model.network import ROUNDING, NodeSpec, carried
 from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, Routes
 from node_agent.rules.policy import Decision, Policy, View, plain_only
-from node_agent.rules.power import PowerChoice
+from node_agent.rules.power import PowerChoice, after_sensing
 
 _MEMORY = 1000
 """Slots over which a link's quality is averaged."""
@@ -41,19 +41,23 @@ class Shortest(Policy):
             self._follow_grant(view)
         else:
             self._list_options(view)
-            self._choice.choose(min(self.budget(view), self.node.hardware.max_power), view.backlog)
+            self._choice.choose(self._for_sending(view), view.backlog)
         return True, view.offers, self._choice.sends
 
     def bid(self, view: View) -> Bid:
         """The longest queues go first."""
         self._list_options(view)
         held = [0 if d == NO_DESTINATION else view.backlog[d] for d in self._carries]
-        budget = min(self.budget(view), self.node.hardware.max_power)
-        return self._choice.bid(self.node, view, [float(count) for count in held], held, 0.0, budget)
+        weights = [float(count) for count in held]
+        return self._choice.bid(self.node, view, weights, held, 0.0, self._for_sending(view))
 
     def budget(self, view: View) -> float:
         """What may be spent in this slot. It is asked once in each."""
         return view.spendable
+
+    def _for_sending(self, view: View) -> float:
+        budget = min(self.budget(view), after_sensing(self.node, view, view.offers))
+        return min(budget, self.node.hardware.max_power)
 
     @plain_only
     def _follow_grant(self, view: View) -> None:
@@ -76,12 +80,18 @@ class Shortest(Policy):
         for number, link in enumerate(self.node.links):
             channel, lowest = view.channels[number], link.levels[0]
             self._carries[number], self._costs[number] = NO_DESTINATION, NO_ROUTE
-            if channel * link.levels[len(link.levels) - 1] / lowest + ROUNDING >= 1:
+            if view.asleep[number]:  # it is alive, so its packets wait for it
+                self._costs[number] = self._cost(number)
+            elif channel * link.levels[len(link.levels) - 1] / lowest + ROUNDING >= 1:
                 mean, slots = self._quality[number]
                 slots = min(slots + 1, _MEMORY)
                 mean += (view.delivery[number] * (1.0 if link.per_packet else channel) - mean) / slots
                 self._quality[number] = mean, slots
-                self._costs[number] = lowest / max(mean, _LEAST_DELIVERY) + link.receive_energy
+                self._costs[number] = self._cost(number)
+
+    def _cost(self, number: int) -> float:
+        link = self.node.links[number]
+        return link.levels[0] / max(self._quality[number][0], _LEAST_DELIVERY) + link.receive_energy
 
     def _next_hop(self, destination: int) -> int:
         """Without a whole route, packets still go to the cheapest live neighbour that is nearer."""

@@ -16,6 +16,7 @@ from lemcore.model.messages import NO_DESTINATION, Estimate, Prices
 from lemcore.model.network import ROUNDING, NodeSpec
 from node_agent.rules.estimator import Estimator
 from node_agent.rules.policy import Decision, Policy, Send, SettingError, View
+from node_agent.rules.power import after_sensing
 
 _FIRST_REPORT = 16
 
@@ -144,5 +145,5 @@ class Stats(Policy):
                 else:
                     total += power
                 self._sends.append((number, power, destination, most))
-        if total > view.spendable + ROUNDING:
+        if total and total > after_sensing(self.node, view, self._admit) + ROUNDING:
             self._sends.clear()

@@ -112,7 +112,7 @@ class Checked(Policy):
     def _mirror(self) -> None:
         self.notes = _numbers(self._policy.notes, len(self.notes), "notes")
         self.next_report = min(max(int(self._policy.next_report), 0), NEVER)
-        self.estimator = self._policy.estimator
+        self.estimator, self.listening = self._policy.estimator, bool(self._policy.listening)
 
     def _send(self, send: Any) -> Send:
         number, power, destination, most = send if len(send) == 4 else (*send, NEVER)
@@ -152,4 +152,6 @@ def _copy(view: View) -> View:
         tuple(view.delivery),
         view.room,
         view.spent,
+        asleep=tuple(view.asleep),
+        listening=view.listening,
     )

@@ -32,6 +32,9 @@ class Node:
     _max_power: float
     _sampled: bool
     _harvests: bool
+    _senses: bool
+    _sensing: float
+    """What this slot's admissions cost."""
     _sends: list[Send]
     _granted: list[int]
     """By out-link: the most packets that the leader says will get through."""
@@ -45,12 +48,14 @@ class Node:
         self._view = View(boot.slot, 0.0, 0.0, 0.0, [0] * len(self.queues), [], [], None, self._age)
         self._view.offers = [flow.max_rate for flow in spec.flows]
         self._view.delivery = [1.0] * len(spec.links)
+        self._view.asleep = [False] * len(spec.links)
         self._view.queues = self.queues
         self.reply = Reply.blank(len(spec.flows), self.battery.ledger)
         self._flows = [(place, f.number, f.destination, f.max_rate) for place, f in enumerate(spec.flows)]
         self._buffer = spec.hardware.most_packets
         self._max_power = spec.hardware.max_power
         self._sampled = self._harvests = False
+        self._senses, self._sensing = any(flow.sense_energy for flow in spec.flows), 0.0
         self._sends = []
         self._granted = [NEVER] * len(spec.links)
         self._seen = -1
@@ -94,6 +99,8 @@ class Node:
             view.delivery = slot.delivery
         if slot.offers:
             view.offers = slot.offers
+        if slot.asleep:
+            view.asleep = slot.asleep
 
     def observe(self, slot: Slot, measured_energy: float | None = None) -> None:
         """Bring the queues and the view up to the start of a slot."""
@@ -166,38 +173,49 @@ class Node:
         self._sampled = slot.sampled
         view.harvest = slot.harvest
         battery = self.battery
+        if slot.listening != view.listening:
+            view.listening = slot.listening
+            battery.listen(slot.listening)
         view.spent = battery.ledger.spent
         view.energy = energy = UNLIMITED if battery.mains else battery.ledger.level
-        view.spendable = energy - battery.idle_power if energy > battery.idle_power else 0.0
+        view.spendable = energy - battery.due if energy > battery.due else 0.0
         if self._buffer != NEVER:
             view.room = self._buffer - sum(backlog)
 
     def ask(self, policy: Policy) -> None:
-        """Note the policy's decision. Of its admissions, only what is offered and fits is kept."""
+        """Note the policy's decision. Of its admissions, only what is offered, fits and is paid is kept."""
         view, reply = self._view, self.reply
         if reply.prices:
             reply.prices.clear()
         if self._sampled:
             self._note_prices(policy.prices(view))
         self._harvests, admit, sends = policy.decide(view)
-        room = view.room
+        room, self._sensing = view.room, 0.0
         for place, _, _, most in self._flows:
             count = admit[place]
             if count:
                 if count > view.offers[place] or count > room or count > most:
                     count = min(view.offers[place], room, most)
+                if self._senses:
+                    count = self._sense(count, self.spec.flows[place].sense_energy)
                 reply.admitted[place] = count
                 room -= count
         if sends or self._sends:
             self._sends[:] = sends  # type: ignore[assignment]  # Checked has made a user's whole
         reply.notes[:] = policy.notes
-        reply.next_report = policy.next_report
+        reply.next_report, reply.listening = policy.next_report, policy.listening
 
     def carry_out(self) -> None:
         view = self._view
         power = self._transmit() if self._sends else 0.0
-        self.reply.outage = power > view.spendable + ROUNDING
-        self.battery.step(view.harvest, self._harvests, self.battery.idle_power, power)
+        self.reply.outage = power > view.spendable - self._sensing + ROUNDING and power > 0
+        self.battery.step(view.harvest, self._harvests, self.battery.due, self._sensing, power)
+
+    def _sense(self, wanted: int, energy: float) -> int:
+        """How many of the packets the node can pay to make."""
+        count = min(wanted, affordable(self._view.spendable - self._sensing, energy)) if energy else wanted
+        self._sensing += count * energy
+        return count
 
     def _note_prices(self, prices: tuple[list[float], float] | None) -> None:
         if prices is not None:
@@ -217,7 +235,9 @@ class Node:
                 if count > view.backlog[destination] or count > most or count > self._granted[number]:
                     count = min(view.backlog[destination], most, self._granted[number])
             if link.per_packet:
-                count = min(count, affordable(min(view.spendable, self._max_power) - total, power))
+                count = min(
+                    count, affordable(min(view.spendable - self._sensing, self._max_power) - total, power)
+                )
                 if not count:
                     continue
                 total += power * count

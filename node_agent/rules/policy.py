@@ -38,7 +38,7 @@ class View:
     slot: int
     energy: float
     spendable: float
-    """The energy left once the idle power is paid."""
+    """The energy left once the due is paid: the idle power, less the listening if the node sleeps."""
     harvest: float
     backlog: list[int]
     """By destination."""
@@ -57,9 +57,13 @@ class View:
     room: int = NEVER
     """How many more packets the buffer holds."""
     spent: float = 0.0
-    """All that the node has spent on sending and receiving so far."""
+    """All that the node has spent beyond its due so far."""
     queues: list[list[int]] = field(default_factory=list)
     """The packets themselves, for the built-in policies. A user's policy has `age` instead."""
+    asleep: Sequence[bool] = ()
+    """By out-link: the far end is alive, and its channel is 0 only because it does not listen."""
+    listening: bool = True
+    """Whether this node listens in this slot."""
 
 
 class SettingError(ValueError):
@@ -77,6 +81,8 @@ class Policy:
     queue: Literal["fifo", "lifo"] = "fifo"
     notes: Sequence[float] = ()
     """Numbers that neighbours see beside this node's backlog, from the next slot on. Always as many."""
+    listening: bool = True
+    """Whether to listen in the next slot. A node that has slept `max_sleep` slots in a row listens anyway."""
     next_report: int = NEVER
     """Asks for a learning round before this slot."""
     estimator: Estimator | None = None

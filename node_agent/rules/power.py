@@ -6,6 +6,8 @@ Among links with power levels it is a small knapsack. Ties go to the least total
 the earlier link. Links that pay for each attempt come first, the most gain for its energy before the rest.
 """
 
+from collections.abc import Sequence
+
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import Bid
 from lemcore.model.network import ROUNDING, NodeSpec, affordable
@@ -13,6 +15,18 @@ from node_agent.rules.policy import Send, View
 
 Option = tuple[float, int, float, int]
 """One way to use a link: its term of G (above zero), the out-link, the power and the destination."""
+
+
+def after_sensing(node: NodeSpec, view: View, admissions: Sequence[int]) -> float:
+    """What will be left to send with, once these admissions are paid for."""
+    left, room = view.spendable, view.room
+    for place, flow in enumerate(node.flows):
+        count = min(admissions[place], view.offers[place], room, flow.max_rate)
+        if flow.sense_energy:
+            count = min(count, affordable(left, flow.sense_energy))
+            left -= count * flow.sense_energy
+        room -= count
+    return left
 
 
 class PowerChoice:

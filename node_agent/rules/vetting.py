@@ -21,6 +21,8 @@ def slot(message: Slot, node: NodeSpec, notes: int) -> str | None:
         return "a slot with the wrong number of links"
     if len(message.delivery) not in (0, len(node.links)) or len(message.offers) not in (0, len(node.flows)):
         return "a slot with deliveries or offers of the wrong size"
+    if len(message.asleep) not in (0, len(node.links)):
+        return "a slot with the wrong number of sleeping neighbours"
     amounts = message.slot, message.harvest, message.ledger.level
     if min(*amounts, *message.channels, *message.delivery, *message.offers) < 0:
         return "a slot with a negative amount"

@@ -32,7 +32,7 @@ def test_a_scripted_network_gives_its_exact_counts():
         "lost": 1222,
         "queued": 1,
     }
-    assert result.packets == counts | {"dropped": 0}
+    assert result.packets == counts | {"dropped": 0, "declined_by": result.packets["declined_by"]}
     assert result.delay["mean"] == pytest.approx(11.000654, abs=1e-6)
     assert [link["attempts"] for link in result.links] == [389, 546, 1214, 2260, 509, 1302]
     assert [flow["delivered"] for flow in result.flows] == [223, 444, 123, 336, 221, 182]

@@ -4,11 +4,14 @@ import pytest
 
 import direct_optimum
 import lemnet
+from leader.rules.coarse import solve_coarsely
 from leader.rules.learning import learn
 from leader.rules.scheduler import Scheduler
 from lemcore.model.messages import Bid, Estimate
+from lemnet.results.optimum import _steady
 
 SOMETIMES = {"values": [1, 0], "probs": [0.5, 0.5]}
+DOZING = {"harvest": 1, "listen_power": 4, "max_sleep": 9}
 
 
 def pair(sender, link=(), flow=(), receiver=(), **top):
@@ -34,6 +37,21 @@ def test_the_optimum_is_that_of_an_lp_that_lists_every_action(seed):
     assert optimum.dual_value == pytest.approx(direct_optimum.optimum(scenario, True), rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_so_it_is_with_sleep_and_sensing(seed):
+    scenario = direct_optimum.random_sleepers(seed)
+    chords, loaded = direct_optimum.optimum(scenario), lemnet.load(scenario)
+    assert chords - 1e-8 <= lemnet.solve(loaded).utility_bound <= chords * 1.0005 + 1e-8
+    if "interference" not in scenario:
+        coarse = solve_coarsely(_steady(loaded, 0, coarse=True)[0]).value
+        assert coarse >= chords - 1e-8
+
+
+def test_the_coarse_method_pays_for_listening_too():
+    scenario = lemnet.load(pair({"mains": True}, {"channel": 1}, receiver=DOZING))
+    assert solve_coarsely(_steady(scenario, 0, coarse=True)[0]).value == pytest.approx(0.25, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("scenario", "rate"),
     [
@@ -42,6 +60,10 @@ def test_the_optimum_is_that_of_an_lp_that_lists_every_action(seed):
         (pair({"harvest": 1e-3}, {"delivery": 0.4}), 4e-4),
         (pair({"mains": True}, {"delivery": 0.5, "receive_energy": 4}, receiver={"harvest": 1}), 0.25),
         (pair({"mains": True, "max_power": 2.5}, {"delivery": 0.3}), 0.6),
+        (pair({"harvest": 1}, flow={"sense_energy": 3}), 0.25),
+        (pair({"mains": True}, {"channel": 1}, receiver=DOZING), 0.25),
+        (pair({"mains": True}, {"delivery": 0.7, "acknowledged": False}, {"every": 10}), 0.07),
+        (pair({"harvest": 1}, {"delivery": 0.5, "acknowledged": False}, {"sense_energy": 3}), 0.125),
     ],
 )
 def test_each_limit_alone(scenario, rate):

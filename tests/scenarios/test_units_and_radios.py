@@ -67,7 +67,7 @@ slots = 360
 slot_seconds = 30
 record_every = 20
 policy = { name = "esa" }
-defaults.node = { idle_power = 2.592e-3, boot_energy = 3e-3 }
+defaults.node = { idle_power = 9e-4, listen_power = 1.692e-3, boot_energy = 3e-3 }
 defaults.link = { receive_energy = 1.57344e-4 }
 flows = [{ from = "a", to = "gw", every = 2.5 }, { from = "b", to = "gw", every = 2.5 }]
 links = [
@@ -102,12 +102,12 @@ def test_a_scenario_with_units_equals_its_twin_in_bare_numbers():
     assert (written.joules, bare.joules) == (True, False)
     assert (written.network, written.extremes) == (bare.network, bare.extremes)
     assert (written.slots, written.record_every) == (bare.slots, bare.record_every)
-    # Only a radio says which part of the idle power is listening, and only units that energies are joules.
+    # Only a radio has a time on air, and only units say that energies are joules.
     one, other = (
         {
             k: v
             for k, v in leaves(untimed(lemnet.simulate(s))).items()
-            if not k.endswith((".listen", "units.energy"))
+            if not k.endswith((".radio_on", "units.energy"))
         }
         for s in (written, bare)
     )

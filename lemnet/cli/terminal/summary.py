@@ -5,7 +5,7 @@ from typing import Any
 
 from lemcore.errors import listing
 from lemnet.cli.terminal.tables import METHODS, bold, price_columns, print_table
-from lemnet.results.phrases import duration, energy, share
+from lemnet.results.phrases import duration, energy, gateways, share
 from lemnet.results.result import Result
 from lemnet.results.weakest import nodes_by_margin, worst_flow
 from lemnet.scenario.scenario import Scenario
@@ -53,7 +53,7 @@ def _service(result: Result) -> dict[str, str]:
         arrived, offered = (sum(flow[key] for flow in flows) for key in ("delivered", "offered"))
         lines["delivery"] = f"{share(result.delivery)} of the reports arrived, {arrived:,} of {offered:,}"
         lines["worst"] = (
-            f"{flow['from']} -> {flow['to']}: {share(flow['delivery'])} arrived, "
+            f"{flow['from']} -> {gateways(flow['to'])}: {share(flow['delivery'])} arrived, "
             f"and its longest silence was {duration(flow['longest_gap'], result)}"
         )
     name, node = min(result.nodes.items(), key=lambda item: item[1]["uptime"])

@@ -75,7 +75,7 @@ def _plan(subject: Subject) -> _Map:
     scenario, summary = subject.run.scenario, subject.run.summary
     network = scenario.network
     numbers = {name: node for node, name in enumerate(network.names)}
-    ranked = [*network.destinations[:12], *(numbers[name] for name in subject.margins.order)]
+    ranked = [*network.sinks[:12], *(numbers[name] for name in subject.margins.order)]
     nodes = list(dict.fromkeys(ranked))[:_MOST_NODES]
     rows = {node: row for row, node in enumerate(nodes)}
     links = sorted(
@@ -125,7 +125,7 @@ def _draw_nodes(axes: Axes, subject: Subject, plan: _Map, points: Floats, radius
     fills = np.where(np.isnan(values)[:, None], 1.0, CHARGE(np.nan_to_num(values) / top)[:, :3])
     ran_out = np.array([node.unpowered_slots > 0 for node in nodes])
     fills[ran_out] = to_rgb(OFF)
-    sinks = np.isin(plan.nodes, network.destinations)
+    sinks = np.isin(plan.nodes, network.sinks)
     shapes = np.where(sinks, "s", np.where(ran_out, "D", "o"))
     for shape, size in (("o", 1.0), ("D", 0.85), ("s", 1.0)):
         rows = np.flatnonzero(shapes == shape)[::-1]

@@ -43,7 +43,7 @@ class View:
                     "capacity": own.capacity and own.capacity * scenario.unit,
                     "buffer": own.buffer,
                     "mains": own.mains,
-                    "destination": node in network.destinations,
+                    "destination": node in network.sinks,
                 }
                 for node, (name, own, place) in enumerate(zip(network.names, network.hardware, places))
             ],

@@ -26,7 +26,7 @@ def advise(scenario: Scenario) -> list[str]:
         n for n, own in enumerate(hardware) if not own.mains and world.harvests[n].peak * own.efficiency == 0
     }
     say(dark & sources, "a source that never harvests can send only on its initial energy; set its harvest")
-    relays = {link.target for link in useful} - set(network.destinations) - sources
+    relays = {link.target for link in useful} - set(network.sinks) - sources
     say(dark & relays, "a relay that never harvests can forward only on its initial energy; set its harvest")
     say(
         dark & {link.target for link in useful if link.receive_energy} - relays - sources,

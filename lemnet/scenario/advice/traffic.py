@@ -35,7 +35,7 @@ def traffic_advice(scenario: Scenario) -> Iterator[str]:
     capped = []
     for number, timeline in world.arrivals.items():
         flow, mean = network.flows[number], stretches.overall(timeline)
-        offers[network.destinations[flow.destination]][flow.source] = mean
+        offers[flow.destination][flow.source] = mean
         if mean > flow.max_rate * (1 + ROUNDING):
             capped.append(f"from {network.names[flow.source]!r}")
     if capped:
@@ -50,8 +50,9 @@ def traffic_advice(scenario: Scenario) -> Iterator[str]:
             total > narrowest
             and (share := _carried(scenario, destination, offers[destination], links, nodes)) < 0.999
         ):
+            name = network.destination_names[destination]
             yield (
-                f"{total:.4g} packets a slot are offered to {network.names[destination]!r}, and the links "
+                f"{total:.4g} packets a slot are offered to {name!r}, and the links "
                 f"carry at most {share * total:.4g}; offer less, add links, or raise a channel or a buffer"
             )
 
@@ -102,7 +103,8 @@ def _carried(
     edges = [(count + link.source, link.target, most) for link, most in zip(scenario.network.links, links)]
     edges += [(node, count + node, most) for node, most in enumerate(nodes)]
     edges += [(2 * count, source, rate) for source, rate in offers.items()]
+    edges += [(sink, 2 * count + 1, total) for sink in scenario.network.destinations[destination]]
     tails, heads, capacities = np.array(edges).T
     whole = np.ceil(np.minimum(capacities / total, 1) * _WHOLE).astype(np.int32)
-    graph = csr_array((whole, (tails.astype(np.int32), heads.astype(np.int32))), shape=(2 * count + 1,) * 2)
-    return float(maximum_flow(graph, 2 * count, destination).flow_value) / _WHOLE
+    graph = csr_array((whole, (tails.astype(np.int32), heads.astype(np.int32))), shape=(2 * count + 2,) * 2)
+    return float(maximum_flow(graph, 2 * count, 2 * count + 1).flow_value) / _WHOLE

@@ -32,4 +32,5 @@ def extremes(network: Network, world: World) -> Extremes:
         link_rate=link_rate,
         in_degree=max(map(len, network.in_links)),
         receive_energy=max(link.receive_energy for link in network.links),
+        advert_every=max(node.advert_every for node in network.hardware),
     )

@@ -36,7 +36,7 @@ def build_network(
     links = []
     alike: dict[object, Link] = {}
     for (source, target), number in numbers.links.items():
-        carries = [d for d, node in enumerate(destinations) if target in reach[d] and source != node]
+        carries = [d for d, sinks in enumerate(destinations) if target in reach[d] and source not in sinks]
         # Links that are alike share their lists, which keeps more of a large network in the cache.
         if (likeness := (costs[number], *carries)) not in alike:
             alike[likeness] = _link(costs[number], carries, unit, number)
@@ -44,8 +44,8 @@ def build_network(
 
     flows: list[Flow] = []
     heaviest = max(flow.utility.weight for flow in keys.flows)
-    for (source, target), number in numbers.flow_tables.items():
-        flow, destination = keys.flows[number], destinations.index(target)
+    for (source, targets), number in numbers.flow_tables.items():
+        flow, destination = keys.flows[number], destinations.index(targets)
         if source not in reach[destination]:
             problem = f"no route: no chain of links leads there from {list(keys.nodes)[source]!r}; add a link"
             raise BadKey(problem, "flows", number)
@@ -67,7 +67,7 @@ def build_network(
             built[kind] = _hardware(name, device, own, unit)
         hardware.append(built[kind])
     interference = _interference(keys, numbers, convert, unit)
-    return Network(list(keys.nodes), hardware, links, flows, destinations, interference)
+    return Network(list(keys.nodes), hardware, links, flows, [*map(list, destinations)], interference)
 
 
 def _link(costs: Costs, carries: list[int], unit: float, number: int) -> Link:
@@ -94,14 +94,16 @@ def _flow(number: int, source: int, destination: int, keys: FlowKeys, offers: Ti
     return Flow(number, source, destination, most, shape, keys.offered, waiting)
 
 
-def _reach(links: Mapping[tuple[int, int], int], destinations: Sequence[int], count: int) -> list[set[int]]:
+def _reach(
+    links: Mapping[tuple[int, int], int], destinations: Sequence[Sequence[int]], count: int
+) -> list[set[int]]:
     """For each destination, the nodes from which it can be reached."""
     senders: list[list[int]] = [[] for _ in range(count)]
     for source, target in links:
         senders[target].append(source)
     reach = []
     for destination in destinations:
-        found = frontier = {destination}
+        found = frontier = set(destination)
         while frontier := {sender for node in frontier for sender in senders[node]} - found:
             found |= frontier
         reach.append(found)

@@ -48,7 +48,9 @@ class WorldBuilder:
         self._processes, self._convert = processes, convert
         names = list(keys.nodes)
         self._link_ends = [[names[source], names[target]] for source, target in numbers.links]
-        self._flow_ends = [[names[source], names[target]] for source, target in numbers.flow_tables]
+        self._flow_ends = [
+            [names[node] for node in (source, *targets)] for source, targets in numbers.flow_tables
+        ]
         self._applications = {
             flow for flow, table in enumerate(numbers.flow_tables.values()) if keys.flows[table].application
         }

@@ -4,7 +4,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from lemcore import limits
 from lemcore.model.network import Flow
@@ -49,6 +49,11 @@ def _count_or_time(table: Any, count: str, time: str) -> None:
 
 Name = Annotated[str, AfterValidator(_printable), BeforeValidator(_as_name, json_schema_input_type=str | int)]
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
+Names = Annotated[
+    Annotated[Name, Tag("<word>")]
+    | Annotated[list[Name], Field(min_length=1, max_length=limits.NODES), Tag("<list>")],
+    Discriminator(lambda given: "<list>" if isinstance(given, list) else "<word>"),
+]
 _Span = Annotated[Slots, Units(Kind.TIME, counts=True)]
 _Interval = Annotated[Positive, Units(Kind.TIME)]
 
@@ -74,8 +79,8 @@ class UtilityKeys(Table):
 
 
 class FlowKeys(table_of(Flow)):  # type: ignore[misc]
-    source: Name = Field(alias="from")
-    target: Name = Field(alias="to")
+    source: Names = Field(alias="from")
+    target: Names = Field(alias="to")
     max_rate: Annotated[Whole, Field(ge=1, le=limits.PACKETS_PER_SLOT)] | None = None
     arrivals: Traffic | None = None
     every: _Interval | None = None
@@ -90,6 +95,8 @@ class FlowKeys(table_of(Flow)):  # type: ignore[misc]
             raise BadKey("missing; add this key, or offer traffic with every or arrivals", "max_rate")
         if self.max_waiting is not None and not self.application:
             raise BadKey(f'only messages wait; set arrivals = "{APPLICATION}", or remove this', "max_waiting")
+        if self.application and isinstance(self.target, list) and self.target[1:]:
+            raise BadKey("a message is addressed to one node; give each of these a flow of its own", "to")
         return self
 
     @property

@@ -9,6 +9,7 @@ from typing import Any
 from lemcore.errors import InputError, suggest
 from lemnet.readers import quantities
 from lemnet.readers.quantities import Kind
+from lemnet.results.phrases import gateways
 from lemnet.scenario.keys import overrides
 from lemnet.scenario.scenario import Scenario
 
@@ -132,7 +133,7 @@ def _need(name: str, value: Any) -> Need:
 
 
 def _ends(flow: Mapping[str, Any]) -> tuple[str, str]:
-    return flow["from"], flow["to"]
+    return flow["from"], gateways(flow["to"])
 
 
 def _first_loss(flow: Mapping[str, Any]) -> int | None:

@@ -8,6 +8,7 @@ or not there are packets. The data offsets are the policy's notes, which is how 
 The paper has no device rules, so their terms are this project's. A link's weight loses the far end's energy
 price for receiving, which is one more note, and is then multiplied by the link's delivery. A link that pays
 for each attempt is used while that weight exceeds the price of its energy.
+Sensing adds its price to a queue's.
 """
 
 from bisect import bisect_right
@@ -19,7 +20,7 @@ from lemcore.model.messages import NO_DESTINATION, Bid
 from lemcore.model.network import NodeSpec, carried
 from lemcore.model.utility import Utility
 from node_agent.rules.policy import Decision, Policy, SettingError, View, plain_only
-from node_agent.rules.power import PowerChoice
+from node_agent.rules.power import PowerChoice, after_sensing
 
 
 def check_v(V: float) -> None:
@@ -39,6 +40,7 @@ class Drift(Policy):
     gamma: float
     energy_offset: float
     _prudent: bool
+    _senses: bool
     _thresholds: list[list[float]]
     _flows: list[tuple[int, int, int]]
     _admit: list[int]
@@ -61,7 +63,7 @@ class Drift(Policy):
         self.V, self.theta, self.gamma, self.queue = V, theta, gamma, queue
         self.notes = [0.0] * (len(node.destinations) + (node.extremes.receive_energy > 0))
         self.energy_offset = -theta
-        self._prudent = prudent
+        self._prudent, self._senses = prudent, any(flow.sense_energy for flow in node.flows)
         self._thresholds = [_thresholds(flow.utility, flow.max_rate, V) for flow in node.flows]
         self._flows = [(place, flow.destination, flow.max_rate) for place, flow in enumerate(node.flows)]
         self._admit = [0] * len(node.flows)
@@ -72,10 +74,12 @@ class Drift(Policy):
     def decide(self, view: View) -> Decision:
         node, choice = self.node, self._choice
         backlog, offsets = view.backlog, self.notes
-        for place, destination, most in self._flows:
-            price = backlog[destination] + offsets[destination]
-            self._admit[place] = most - bisect_right(self._thresholds[place], price)
         price = self._energy_price(view)
+        for place, destination, most in self._flows:
+            cost = backlog[destination] + offsets[destination]
+            if self._senses and price < 0:
+                cost -= price * node.flows[place].sense_energy
+            self._admit[place] = most - bisect_right(self._thresholds[place], cost)
         if node.extremes.receive_energy:
             offsets[len(backlog)] = max(-price, 0.0)
         if node.scheduled:
@@ -105,7 +109,9 @@ class Drift(Policy):
 
     def _budget(self, view: View) -> float:
         most = self.node.hardware.max_power
-        return view.spendable if self._prudent and view.spendable < most else most
+        if not self._prudent:
+            return most
+        return min(after_sensing(self.node, view, self._admit) if self._senses else view.spendable, most)
 
     def _weigh(self, view: View, price: float) -> None:
         """Note each out-link's weight, and list what adds to G."""

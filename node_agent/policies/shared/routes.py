@@ -11,6 +11,7 @@ through itself. And where its news has stopped coming, it may be cut off, with d
 so it sends nothing that would lead further from the destination, in hops, than it is itself.
 """
 
+from lemcore.model.fields import NEVER
 from lemcore.model.network import NodeSpec
 from node_agent.rules.policy import View
 
@@ -25,7 +26,8 @@ class Routes:
     notes: list[float]
     links: list[int]
     """By destination: the out-link to use, or NO_LINK."""
-    _news: list[float]
+    _heard: list[int]
+    """By destination: the last slot in which newer news came."""
     _bits: int
     _kept: int
 
@@ -35,7 +37,7 @@ class Routes:
         self.notes = [value for hops in node.hops for value in (min(hops * hop_cost, NO_ROUTE), 0.0, -1.0)]
         self.notes += [0.0] * own_notes
         self.links = [NO_LINK] * len(node.destinations)
-        self._news = [-1.0] * len(node.destinations)
+        self._heard = [-NEVER] * len(node.destinations)
         self._bits = node.node_count.bit_length()
         self._kept = (
             2 ** ((53 // self._bits - 1) * self._bits) - 1
@@ -57,23 +59,24 @@ class Routes:
                         news = far[at + 2]
                     if costs[link] + far[at] < best and not self._leads_back(far[at + 1]):
                         best, chosen = costs[link] + far[at], link
-            self._news[d], notes[at + 2] = notes[at + 2], news
+            if news > notes[at + 2]:
+                self._heard[d], notes[at + 2] = view.slot, news
             notes[at], notes[at + 1] = best, 0.0
             if chosen != NO_LINK:
                 onward = int(view.neighbours[chosen].notes[at + 1]) & self._kept
                 notes[at + 1] = (onward << self._bits) + node.links[chosen].target + 1
-            self.links[d] = chosen if chosen != NO_LINK and self._safe(chosen, d) else NO_LINK
+            self.links[d] = chosen if chosen != NO_LINK and self._safe(view, chosen, d) else NO_LINK
 
     def allows(self, view: View, link: int, destination: int) -> bool:
         """Whether a packet may leave by a link, the cheapest or another, without circling."""
         if link == self.links[destination]:
             return True
         path = view.neighbours[link].notes[NOTES * destination + 1]
-        return self._safe(link, destination) and not self._leads_back(path)
+        return self._safe(view, link, destination) and not self._leads_back(path)
 
-    def _safe(self, link: int, destination: int) -> bool:
+    def _safe(self, view: View, link: int, destination: int) -> bool:
         """Whether a packet sent on this link cannot be circling among nodes that are cut off."""
-        fresh = self.notes[NOTES * destination + 2] > self._news[destination]
+        fresh = view.slot - self._heard[destination] < self.node.extremes.advert_every
         return fresh or self.node.far_hops[link][destination] < self.node.hops[destination]
 
     def _leads_back(self, path: float) -> bool:
