@@ -62,13 +62,14 @@ def check(
     changes: opt.Set = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Validate a scenario, show what follows from its units and radios, and advise on it.
+    """Validate a scenario, show its derived figures and daily budgets, and advise.
 
     \b
     Example:
       lemnet check paper --set defaults.node.battery.capacity=20
     """
     from lemnet.scenario.advice.advise import advise
+    from lemnet.scenario.advice.budget import daily_budgets
     from lemnet.scenario.keys.schema import json_schema
 
     if schema:
@@ -78,6 +79,7 @@ def check(
         raise InputError("name a scenario to check, as in: lemnet check paper")
     loaded = opt.load_scenario(scenario, slots, seed, changes)
     network, advice = loaded.network, advise(loaded)
+    budgets = daily_budgets(loaded) if loaded.timed and loaded.joules else None
     counts = {
         "nodes": len(network.names),
         "links": len(network.links),
@@ -89,12 +91,16 @@ def check(
         derived = [
             {f"{table}s": names, **asdict(figure)} for (table, figure), names in loaded.derived.items()
         ]
-        opt.print_json(report | {"notices": loaded.notices(), "derived": derived})
+        opt.print_json(report | {"notices": loaded.notices(), "derived": derived, "daily_budget": budgets})
         return
     sizes = ", ".join(f"{count:,} {what if count > 1 else what[:-1]}" for what, count in counts.items())
     print(f"{loaded.label} is valid: {sizes}, policy {loaded.policy.name}")
     for line in _working(loaded):
         print(line)
+    if budgets is not None:
+        from lemnet.cli.terminal.tables import print_budgets
+
+        print_budgets(budgets, loaded.network)
     for line in advice:
         print(f"advice: {line}")
 

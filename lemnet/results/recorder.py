@@ -20,6 +20,7 @@ from lemcore.version import VERSION
 from lemnet.results import folder as files
 from lemnet.results import state, timeseries
 from lemnet.results.offer_events import scenario_text
+from lemnet.results.radio_use import add_radio_use
 from lemnet.results.result import Result
 from lemnet.results.run_bound import Bound, RunBound
 from lemnet.results.writer import FolderWriter, SaveError
@@ -174,6 +175,7 @@ class Recorder:
     def _summary(self, status: str, error: str | None, now: float, bound: Bound | None) -> Result:
         scenario, emulator = self._scenario, self._emulator
         figures = summary.figures(emulator, scenario.unit)
+        add_radio_use(figures, scenario, emulator.opened)
         history = self.history
         running = history.running_seconds + (0.0 if self._started is None else now - self._started)
         result = Result(

@@ -35,6 +35,10 @@ class EnergyFigures(Checked):
     final: float
     receive: float = 0.0
     listen: float = 0.0
+    beacons: float = 0.0
+    boot: float = 0.0
+    sense: float = 0.0
+    work: float = 0.0
 
 
 class NodeFigures(Checked):
@@ -46,6 +50,10 @@ class NodeFigures(Checked):
     unpowered_slots: int = 0
     mains: bool = False
     uptime: float | None = None
+    listening: float | None = None
+    radio_on: float | None = None
+    lifetime_seconds: float | None = None
+    lifetime_extrapolated: bool = False
     brownouts: int = 0
     first_off_slot: Slot | None = None
     min_energy: float | None = None
@@ -66,6 +74,7 @@ class FlowFigures(Checked):
 
 class LinkFigures(Checked):
     packets: int = Field(ge=0)
+    attempts: int = 0
 
 
 class Packets(Checked):
@@ -76,6 +85,7 @@ class Packets(Checked):
     queued: int
     offered: int = 0
     declined: int = 0
+    declined_by: dict[Literal["off", "full", "energy", "policy"], int] = {}
 
 
 class Delay(Checked):

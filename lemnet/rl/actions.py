@@ -1,7 +1,7 @@
 """From an agent's action to a decision, and back. What then happens is for the node's own rules to say.
 
 A simple action is one number: whether to admit, and which one link to use. A full action is a list of
-numbers, and can stand for any decision. With either, all zeros admit nothing and send nothing.
+numbers, and can stand for any decision. With either, all zeros admit nothing, send nothing, and listen.
 """
 
 import operator
@@ -36,12 +36,14 @@ class SimpleActions:
 
     Send 0 is silence, and the others run through the links, their levels and the destinations, the last of
     these changing fastest. A send that would move nothing, or that the battery cannot pay, is silence too.
+    Where the layout has sleep, the same actions follow once more, each with sleep in the next slot.
     """
 
     def __init__(self, layout: Layout, node: NodeSpec) -> None:
         self._node = node
         self._admissions = 2 if layout.flows else 1
-        self.size = self._admissions * (1 + layout.links * layout.levels * layout.destinations)
+        self._awake = self._admissions * (1 + layout.links * layout.levels * layout.destinations)
+        self.size = self._awake * (1 + layout.sleep)
         self._sends: dict[int, Send] = {
             1 + (number * layout.levels + level) * layout.destinations + d: (number, power, d, NEVER)
             for number, link in enumerate(node.links)
@@ -56,17 +58,22 @@ class SimpleActions:
             number = -1
         if not 0 <= number < self.size:
             raise BadAction(f"give a whole number from 0 to {self.size - 1}")
-        choice, admit = divmod(number, self._admissions)
+        choice, admit = divmod(number % self._awake, self._admissions)
         send = self._sends.get(choice)
         sends = [send] if send is not None and self._useful(send, view) else []
         return True, [admit * offers for offers in view.offers], sends
 
-    def encode(self, decision: Decision, view: View) -> int:
+    def listens(self, action: Any) -> bool:
+        """Of an action that `decode` has taken."""
+        return operator.index(action) < self._awake
+
+    def encode(self, decision: Decision, listening: bool, view: View) -> int:
         """The nearest action: the first useful send, and all of the offers if any were admitted."""
         _, admit, sends = decision
         wanted = [send[:3] for send in sends]
         choices = (n for n, send in self._sends.items() if send[:3] in wanted and self._useful(send, view))
-        return next(choices, 0) * self._admissions + (any(admit) and self._can_admit(view))
+        action = next(choices, 0) * self._admissions + (any(admit) and self._can_admit(view))
+        return action if listening or self.size == self._awake else action + self._awake
 
     def mask(self, view: View | None) -> Mask:
         """Without a view the node is off."""
@@ -78,6 +85,8 @@ class SimpleActions:
                     mask[choice * self._admissions] = 1
             if self._can_admit(view):
                 mask[1::2] = mask[::2]
+            if self.size > self._awake and self._node.hardware.max_sleep:
+                mask[self._awake :] = mask[: self._awake]
         return mask
 
     def idle(self) -> int:
@@ -98,7 +107,8 @@ class SimpleActions:
 class FullActions:
     """Whether to harvest; each flow's admissions; then for each link a level, a destination and a limit.
 
-    Those three count from 1. Zero is no power, no packets (though the power is paid), and no limit.
+    Those three count from 1. Zero is no power, no packets (though the power is paid), and no limit. Where the
+    layout has sleep, a last number is 1 to sleep in the next slot.
     """
 
     def __init__(self, layout: Layout, node: NodeSpec) -> None:
@@ -106,6 +116,8 @@ class FullActions:
         self._first = 1 + layout.flows
         self.sizes = [2, *[layout.most_admitted + 1] * layout.flows]
         self.sizes += [layout.levels + 1, layout.destinations + 1, layout.most_sent + 1] * layout.links
+        self._sleep = layout.sleep
+        self.sizes += [2] * layout.sleep
 
     def decode(self, action: Any, view: View) -> Decision:
         try:
@@ -122,11 +134,16 @@ class FullActions:
                 sends.append((number, link.levels[level - 1], carries, most or NEVER))
         return bool(numbers[0]), numbers[1 : 1 + len(self._node.flows)], sends
 
-    def encode(self, decision: Decision, view: View) -> NDArray[np.int64]:
+    def listens(self, action: Any) -> bool:
+        return not (self._sleep and action[-1])
+
+    def encode(self, decision: Decision, listening: bool, view: View) -> NDArray[np.int64]:
         """The action that has the same effect."""
         harvest, admit, sends = decision
         action = self.idle()
         action[0] = harvest
+        if self._sleep:
+            action[-1] = not listening
         for place, flow in enumerate(self._node.flows):
             action[1 + place] = min(admit[place], flow.max_rate)
         for number, power, destination, *limit in sends:
@@ -148,6 +165,8 @@ class FullActions:
         if view is None:
             return masks
         masks[0][1] = 1
+        if self._sleep:
+            masks[-1][1] = node.hardware.max_sleep > 0
         for place, flow in enumerate(node.flows):
             masks[1 + place][: 1 + min(view.offers[place], max(view.room, 0), flow.max_rate)] = 1
         for number, link in enumerate(node.links):

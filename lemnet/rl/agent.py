@@ -3,6 +3,7 @@
 The scenario's own policy, its *base*, runs at every node. Where there is an agent, the base sees the same
 view, and its decision is set aside. It still writes the notes that the neighbours route by, reports to the
 leader, bids under interference, and sets the order of the queue.
+An agent's node sleeps only if the agent says so.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -70,7 +71,7 @@ class AgentPolicy(Policy):
         self._advice: tuple[int, Decision] | None = None
         self.leader_prices: Prices | None = None
         self.decision: Decision | None = None
-        """Set by an environment before the node acts."""
+        """An environment has it `take` an action before the node acts."""
 
     def start(self, slot: int) -> None:
         self._base.start(slot)
@@ -84,6 +85,10 @@ class AgentPolicy(Policy):
             self._mirror()
         return self._advice[1]
 
+    def advised_action(self, view: View) -> Any:
+        assert self._agent is not None
+        return self._agent.actions.encode(self.advice(view), self._base.listening, view)
+
     def decide(self, view: View) -> Decision:
         advice, agent, act = self.advice(view), self._agent, self.setup.act
         if agent is None or act is None:
@@ -95,9 +100,16 @@ class AgentPolicy(Policy):
             frames = error.__traceback__ and error.__traceback__.tb_next
             raise BadDecision(blame(error.with_traceback(frames))) from error
         try:
-            return agent.actions.decode(action, view)
+            return self.take(action, view)
         except BadAction as error:
             raise BadDecision(f"chose the action {action!r:.80}; {error}") from None
+
+    def take(self, action: Any, view: View) -> Decision:
+        """Raises BadAction."""
+        assert self._agent is not None
+        self.decision = self._agent.actions.decode(action, view)
+        self.listening = self._agent.actions.listens(action)
+        return self.decision
 
     def bid(self, view: View) -> Bid | None:
         return self._base.bid(view)
@@ -122,3 +134,5 @@ class AgentPolicy(Policy):
     def _mirror(self) -> None:
         base = self._base
         self.notes, self.next_report, self.estimator = base.notes, base.next_report, base.estimator
+        if self._agent is None:
+            self.listening = base.listening

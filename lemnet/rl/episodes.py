@@ -63,6 +63,7 @@ class Options:
     prices: bool
     pad: bool
     reward: Reward | None
+    sleep: bool
 
     def __post_init__(self) -> None:
         if self.actions not in ACTIONS:
@@ -78,6 +79,10 @@ class Episodes:
             raise InputError(
                 f"{scenario.label}: prices=True, but the policy {base.describe()['name']} never asks "
                 "the leader for prices; give policy='adaptive'"
+            )
+        if options.sleep and not any(node.hardware.max_sleep for node in nodes):
+            raise InputError(
+                f"{scenario.label}: sleep=True, but no agent's node may sleep; set its max_sleep"
             )
         if options.pad:
             every = [deciding_node(scenario, name) for name in deciding_nodes(scenario)]
@@ -112,10 +117,10 @@ class Episodes:
             raise InputError(f"step: got {actions!r:.60}; give a dict with an action for each agent")
         for name in actions.keys() - self.agents.keys():
             raise InputError(f"step: {name!r:.60} is no agent; {suggest(str(name), self.agents)}")
-        for name, agent in self.agents.items():
+        for name in self.agents:
             if (seen := self._seen(name)) is not None:
                 try:
-                    seen[0].decision = agent.actions.decode(actions.get(name), seen[1])
+                    seen[0].take(actions.get(name), seen[1])
                 except BadAction as error:
                     got = f"the action {actions[name]!r:.80}" if name in actions else "no action"
                     raise InputError(f"step: node {name!r} got {got}; {error}") from None
@@ -135,11 +140,10 @@ class Episodes:
             return self.agents[name].actions.idle()
         policy, view = seen
         try:
-            decision = policy.advice(view)
+            return policy.advised_action(view)
         except FAULTS as error:
             self.running = False
             raise PolicyError(f"node {name!r}, slot {view.slot}: the policy {blame(error)}") from error
-        return self.agents[name].actions.encode(decision, view)
 
     def _require_running(self) -> None:
         if not self.running:
@@ -189,4 +193,5 @@ def _layout(scenario: Scenario, nodes: Sequence[NodeSpec], options: Options) -> 
         daily=scenario.timed,
         scheduled=network.interference is not None,
         prices=bool(options.prices),
+        sleep=bool(options.sleep),
     )

@@ -21,6 +21,8 @@ class Layout:
     """The slots have a length, so the time of day means something."""
     scheduled: bool
     prices: bool
+    sleep: bool = False
+    """An action also says whether to listen in the next slot."""
 
     def misfit(self, node: NodeSpec) -> str | None:
         """What the node has more of than there are places for, or None."""

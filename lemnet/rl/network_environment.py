@@ -28,13 +28,14 @@ def parallel_env(
     prices: bool = False,
     pad: bool = False,
     reward: Reward | None = None,
+    sleep: bool = False,
 ) -> "NetworkEnv":
     """An environment with an agent for each node that has an out-link or a flow, named as the node is.
 
     The arguments are those of `node_env`. With `pad`, all agents have the same spaces.
     """
     loaded = load(scenario, slots=slots, seed=seed, set=set, policy=policy)
-    return NetworkEnv(Episodes(loaded, deciding_nodes(loaded), Options(actions, prices, pad, reward)))
+    return NetworkEnv(Episodes(loaded, deciding_nodes(loaded), Options(actions, prices, pad, reward, sleep)))
 
 
 class NetworkEnv(ParallelEnv):  # type: ignore[misc]

@@ -28,14 +28,16 @@ def node_env(
     prices: bool = False,
     pad: bool = False,
     reward: Reward | None = None,
+    sleep: bool = False,
 ) -> "NodeEnv":
     """An environment in which an agent controls the node `name`, and the others run the scenario's policy.
 
     `actions` is "simple" or "full". With `prices` the agent also observes the leader's prices. With `pad`
-    its spaces fit every node of the network. `reward` is a function from an `Outcome` to a number.
+    its spaces fit every node of the network. `reward` is a function from an `Outcome` to a number. With
+    `sleep` an action also says whether to listen in the next slot.
     """
     loaded = load(scenario, slots=slots, seed=seed, set=set, policy=policy)
-    return NodeEnv(Episodes(loaded, [name], Options(actions, prices, pad, reward)))
+    return NodeEnv(Episodes(loaded, [name], Options(actions, prices, pad, reward, sleep)))
 
 
 class NodeEnv(gymnasium.Env[Observation, Any]):

@@ -26,11 +26,13 @@ def features(layout: Layout) -> list[str]:
     """What each number of an observation is, in order."""
     destinations = range(layout.destinations)
     names = ["on", "energy", "charge", "harvest", "room"]
+    names += ["listening"] * layout.sleep
     names += ["day_sin", "day_cos"] * layout.daily
     names += [f"{what}[{d}]" for d in destinations for what in ("backlog", "age")]
     names += [f"offers[{flow}]" for flow in range(layout.flows)]
     for link in range(layout.links):
         names += [f"{what}[{link}]" for what in ("channel", "delivery", *["granted"] * layout.scheduled)]
+        names += [f"asleep[{link}]"] * layout.sleep
         names += [f"far_backlog[{link}][{d}]" for d in destinations]
     if layout.prices:
         names += ["has_prices", "energy_price", *(f"data_price[{d}]" for d in destinations)]
@@ -55,6 +57,7 @@ class Observer:
             view.harvest / (view.harvest + self._cost),
             max(view.room, 0) / hardware.buffer if hardware.buffer else 1.0,
         ]
+        row += [float(view.listening)] * layout.sleep
         if layout.daily:
             angle = math.tau * view.slot * node.slot_seconds / _DAY_SECONDS
             row += (1 + math.sin(angle)) / 2, (1 + math.cos(angle)) / 2
@@ -70,6 +73,7 @@ class Observer:
             row += channel / (channel + packets), view.delivery[number]
             if layout.scheduled:
                 row.append(granted.get(number, 0.0) / link.levels[-1])
+            row += [float(view.asleep[number])] * layout.sleep
             row += [held / (held + queue) for held in view.neighbours[number].backlog]
             row += [0.0] * self._unused
         observation = np.zeros(self._size, np.float32)

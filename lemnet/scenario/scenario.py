@@ -16,12 +16,14 @@ from lemcore.collector import collector_paused
 from lemcore.errors import InputError
 from lemnet.scenario import source
 from lemnet.scenario.build.extremes import extremes
+from lemnet.scenario.build.means import long_run_mean
 from lemnet.scenario.build.network import build_network
 from lemnet.scenario.build.positions import positions
 from lemnet.scenario.build.processes import Processes
 from lemnet.scenario.build.world import Effect, WorldBuilder
 from lemnet.scenario.hardware.devices import build_devices
 from lemnet.scenario.hardware.link_costs import build_costs
+from lemnet.scenario.hardware.situations import Mean
 from lemnet.scenario.keys import overrides
 from lemnet.scenario.keys.conversion import Converter
 from lemnet.scenario.keys.defaults import apply_defaults, unused_defaults
@@ -54,8 +56,8 @@ class Scenario:
             keys = _checked(document)
             convert, numbers = Converter(keys.slot_seconds), Numbers(keys)
             self.slots = keys.slots or convert.slots(keys.duration or 0, "duration")
-            devices = build_devices(keys, convert)
-            costs = build_costs(keys, numbers, devices, convert)
+            devices = build_devices(keys, numbers, convert)
+            costs = build_costs(keys, numbers, devices, convert, _means(keys, convert, folder))
             self.unit = float(min(link.levels[0] for link in costs))
             """The smallest power level or `send_energy`: the unit of `network` and `world`."""
             processes = Processes(keys, convert, self.unit, folder)
@@ -83,7 +85,7 @@ class Scenario:
         self.start_time = processes.start_time
         """The date of slot 0, if its traces have one."""
         self.packet_bytes = keys.packet_bytes
-        self.radios = [device.radio for device in devices]
+        self.devices, self.link_costs = devices, costs
         self.stores = [device.store for device in devices]
         self.event_slots = builder.event_slots
         self.live_events: list[dict[str, Any]] = []
@@ -237,6 +239,12 @@ def _checked(document: Mapping[str, Any]) -> ScenarioKeys:
         if "defaults" in document
         else keys
     )
+
+
+def _means(keys: ScenarioKeys, convert: Converter, folder: Path) -> Mean:
+    """Of deliveries and arrivals. Links' costs depend on them, and the unit of energy on those costs."""
+    processes = Processes(keys, convert, 1.0, folder)
+    return lambda given, key: long_run_mean(processes.build(given, [str(key[-1])], 0, key))
 
 
 def changed(document: dict[str, Any], changes: dict[str, Any], folder: Path, label: str) -> dict[str, Any]:

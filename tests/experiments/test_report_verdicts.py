@@ -61,14 +61,14 @@ def test_the_verdict_names_who_was_off_and_the_weakest_node(subject):
     assert f"{summary.packets.delivered} of 800" in words["Delivery"]
     assert "sunny for 20 min (5.0% of the time, taken down" in words["Uptime"]
     assert re.search(r"dim for .*1 brown-out\)", words["Uptime"]) and "to run out was dim" in words["Uptime"]
-    assert words["Margin"].startswith("Node dim has the least margin: it was without power")
+    assert words["Margin"].startswith("Node dim was without power for longest")
     assert "idle 99.0%, sending 1.0%" in words["Energy"] and "overflow" in words["Energy"]
 
 
 def test_the_uses_of_energy_close_each_ledger(subject):
-    for node in subject.run.summary.nodes.values():
+    for name, node in subject.run.summary.nodes.items():
         ledger = node.energy
-        left = ledger.initial + ledger.offered - ledger.wasted - sum(uses(node).values())
+        left = ledger.initial + ledger.offered - ledger.wasted - sum(uses(subject.run)[name].values())
         assert left == pytest.approx(ledger.final, abs=1e-6)
 
 
@@ -127,8 +127,8 @@ def test_a_convergence_time_comes_with_whether_the_prices_stayed(subject):
     series = Series(slots, slots, slots, slots, slots, prices)
     table = convergence_table([replace(subject, times=targets.times(series), stayed=targets.stayed(series))])
     assert [row[2:] for row in table.rows] == [
-        ["1", "no: near 50.0% of the time"],
-        ["1", "yes"],
+        ["1", "50.0% of the time"],
+        ["1", "always"],
         ["never", "-"],
     ]
 

@@ -276,3 +276,22 @@ def test_a_bad_step_is_refused_and_costs_nothing():
     assert env.step(good)[4]["1"]["summary"].packets["admitted"] == 2
     with pytest.raises(lemnet.InputError, match=r"call reset\(\) first"):
         env.step(good)
+
+
+@pytest.mark.parametrize("actions", ["simple", "full"])
+def test_sleep_is_an_action_only_if_it_is_asked_for(actions):
+    dozing = {"set": {"nodes.3.max_sleep": 3}, "slots": 41, "actions": actions}
+    plain, env = rl.node_env("paper", "3", **dozing), rl.node_env("paper", "3", sleep=True, **dozing)
+    assert "listening" not in plain.features
+    sleep = plain.action_space.n if actions == "simple" else [0] * len(plain.action_space) + [1]
+    observation, info = env.reset()
+    heard = []
+    while "summary" not in info:
+        heard.append(observation[env.features.index("listening")])
+        observation, *_, info = env.step(sleep)
+    assert heard == [1, 0, 0, 0] * 10 + [1]
+    policy = rl.as_policy(env, lambda *_: sleep)
+    again = lemnet.simulate("paper", set=dozing["set"], slots=41, policy=policy)
+    assert again.nodes["3"]["listening"] == info["summary"].nodes["3"]["listening"] == 11 / 41
+    with pytest.raises(lemnet.InputError, match="set its max_sleep"):
+        rl.node_env("paper", "3", sleep=True)

@@ -81,8 +81,8 @@ def test_the_summary_leads_with_the_bad_news(capsys):
     )
     print_summary(lemnet.simulate(dying), dying)
     lines = capsys.readouterr().out.splitlines()
-    assert "4.9% of the reports arrived" in lines[1] and "least at s: 5.1%, with 1 brown-out" in lines[3]
+    assert "4.9% of the reports arrived" in lines[1] and "lowest at s: 5.1%, with 1 brown-out" in lines[3]
 
     released = lemnet.load("paper", slots=1000, set={"nodes.4.idle_power": 1})
     print_summary(lemnet.simulate(released), released)
-    assert "could not pay their idle power: 4 in 100% of the slots" in capsys.readouterr().out
+    assert "no power 4 for 100% of the time" in capsys.readouterr().out

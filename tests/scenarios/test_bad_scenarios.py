@@ -140,7 +140,7 @@ def test_however_it_was_saved_it_reads_alike(tmp_path, encode):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ("nodes.2.harvest=0", "node '2': a source that never harvests"),
+        ("nodes.2.harvest=0", "node '2': starts empty and never harvests"),
         ("defaults.node.battery.capacity=20", "too small for the margin of lem, 141.5"),
         ("nodes.1.idle_power=2", "uses up the whole mean harvest"),
         ("links.0.channel=0.9", "never carries a whole packet"),

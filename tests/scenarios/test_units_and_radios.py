@@ -177,7 +177,7 @@ def test_what_a_radio_spends_on_sixty_bytes_in_microjoules(radio, send, receive)
 
 def test_a_node_changes_one_figure_of_the_default_radio():
     scenario = lemnet.load("field", set=["nodes.barn.radio.tx_power=-25 dBm"])
-    barn, well = scenario.radios[1:3]
+    barn, well = (device.radio for device in scenario.devices[1:3])
     assert (barn.send_current, well.send_current) == pytest.approx((8.8e-3, 17.4e-3))
     assert scenario.network.hardware[1].listen_power * scenario.unit == pytest.approx(
         0.002 * 18.8e-3 * 3 * 60

@@ -5,6 +5,7 @@ from typing import Any
 
 from lemcore.errors import listing
 from lemnet.cli.terminal.tables import METHODS, bold, price_columns, print_table
+from lemnet.results import diagnosis
 from lemnet.results.phrases import duration, energy, gateways, share
 from lemnet.results.result import Result
 from lemnet.results.weakest import nodes_by_margin, worst_flow
@@ -28,6 +29,7 @@ def print_summary(result: Result, scenario: Scenario) -> None:
     lines["messages"] = _messages(result)
     lines["packets"] = ", ".join(f"{result.packets[fate]:,} {fate}" for fate in fates)
     if offered:
+        lines["declined"] = ", ".join(diagnosis.why_declined(result))
         lines["utility"] = _utility(result)
     else:
         lines["learning"] = _learning([broadcast["slot"] for broadcast in result.learning])
@@ -43,6 +45,8 @@ def print_summary(result: Result, scenario: Scenario) -> None:
         if line:
             print(f"  {label:<9}{line}")
     print_table(*(_device_table(result) if offered else _price_table(result)))
+    for line in diagnosis.advice(result, scenario.network):
+        print(f"\nadvice: {line}")
 
 
 def _service(result: Result) -> dict[str, str]:
@@ -60,7 +64,7 @@ def _service(result: Result) -> dict[str, str]:
     lines["uptime"] = "every node was on throughout"
     if node["uptime"] < 1:
         brownouts = f", with {node['brownouts']:,} brown-out{'s' * (node['brownouts'] > 1)}"
-        lines["uptime"] = f"least at {name}: {share(node['uptime'])}{brownouts if node['brownouts'] else ''}"
+        lines["uptime"] = f"lowest at {name}: {share(node['uptime'])}{brownouts if node['brownouts'] else ''}"
     lines["no power"] = _unpowered(result)
     if weakest := nodes_by_margin(result):
         node = result.nodes[weakest[0]]
@@ -76,6 +80,7 @@ def _service(result: Result) -> dict[str, str]:
             first = node["first_off_slot"]
             when = f"first after {duration(first, result)}" if first else "and from the start"
             lines["battery"] = f"{weakest[0]} was without power for longest, {when}"
+    lines["lifetime"] = diagnosis.lifetime(result)
     return lines
 
 
@@ -98,8 +103,8 @@ def _messages(result: Result) -> str:
 def _unpowered(result: Result) -> str:
     slots = {name: node.get("unpowered_slots", 0) for name, node in result.nodes.items()}
     names = sorted((name for name in slots if slots[name]), key=lambda name: -slots[name])
-    shares = [f"{name} in {share(min(slots[name] / max(result.slots, 1), 1))}" for name in names]
-    return f"could not pay their idle power: {listing(shares)} of the slots" if names else ""
+    shares = [f"{name} for {share(min(slots[name] / max(result.slots, 1), 1))}" for name in names]
+    return f"{listing(shares)} of the time, with too little energy to stay on" if names else ""
 
 
 def _utility(result: Result) -> str:
@@ -143,15 +148,19 @@ def _device_table(result: Result) -> tuple[list[str], list[list[str]]]:
             counts[flow["from"]][0] += flow["delivered"]
             counts[flow["from"]][1] += flow["offered"]
 
+    sleeps = any(node.get("listening", 1) < node["uptime"] for node in result.nodes.values())
+    times = ["uptime", "listening"] if sleeps else ["uptime"]
+
     def row(name: str, node: Mapping[str, Any]) -> list[str]:
         arrived, offered = counts[name]
         lowest = "mains" if node["mains"] else energy(node["min_energy"], result)
         used = [energy(node["energy"][use], result) for use in ("idle", "spent")]
         delivery = share(arrived / offered) if offered else "-"
-        return [name, delivery, share(node["uptime"]), f"{node['brownouts']:,}", lowest, *used]
+        on = [share(node[key]) for key in times]
+        return [name, delivery, *on, f"{node['brownouts']:,}", lowest, *used]
 
     names = dict.fromkeys([*nodes_by_margin(result), *result.nodes])
-    heads = ["node", "delivery", "uptime", "brown-outs", "lowest battery", "idle", "on packets"]
+    heads = ["node", "delivery", *times, "brown-outs", "lowest battery", "to stay on", "on packets"]
     return heads, [row(name, result.nodes[name]) for name in names]
 
 

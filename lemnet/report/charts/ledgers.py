@@ -13,7 +13,8 @@ from lemnet.report.data.scales import SLOTS, energy_unit, time_unit
 from lemnet.report.data.subject import Subject
 
 _FATES = {"declined": "declined", "queued": "still queued", "dropped": "dropped", "lost": "lost"}
-_SHADES = dict(zip(USES, (COLOURS[5], COLOURS[4], COLOURS[0], COLOURS[2], COLOURS[3])))
+_SHADES = dict(zip(USES, (COLOURS[n] for n in (4, 7, 1, 0, 2, 6))))
+_SHADES |= dict(zip(USES[6:], ("#6D28D9", COLOURS[5], COLOURS[3])))
 _MOST_BARS = 30
 
 
@@ -68,11 +69,16 @@ def delay_chart(subjects: Sequence[Subject]) -> Chart:
 def energy_chart(subject: Subject) -> Chart:
     """What was used has a panel to itself, since an overflow can be many times as large."""
     summary = subject.run.summary
-    names = subject.margins.order[:_MOST_BARS]
+    # A gateway that listens all the time would dwarf the nodes that have to live on their harvest.
+    shown = [name for name in subject.margins.order if not summary.nodes[name].mains] or subject.margins.order
+    names = shown[:_MOST_BARS]
     nodes = [summary.nodes[name] for name in names]
-    used = np.array([list(uses(node).values()) for node in nodes])
-    overflow = np.array([node.energy.wasted for node in nodes])
-    stored = np.array([0 if node.mains else node.energy.offered for node in nodes]) - overflow
+    days = summary.slots * (summary.units.slot_seconds or 0) / 86_400
+    period, span = (" in a day", days) if days >= 1 else ("", 1.0)
+    by_node = uses(subject.run)
+    used = np.array([list(by_node[name].values()) for name in names]) / span
+    overflow = np.array([node.energy.wasted for node in nodes]) / span
+    stored = np.array([0 if node.mains else node.energy.offered for node in nodes]) / span - overflow
     panels = {
         "used": {use: (amounts, _SHADES[use]) for use, amounts in zip(USES, used.T)},
         "harvest": {"stored": (stored.clip(0), "#4B5563"), "overflow": (overflow, "#D1D5DB")},
@@ -90,7 +96,7 @@ def energy_chart(subject: Subject) -> Chart:
                 if amounts.any():
                     axes.barh(range(len(names)), amounts / unit.size, 0.72, left, color=shade, label=label)
                     left += amounts / unit.size
-            axes.set(xlabel=unit.label(f"energy {title}" if title == "used" else title))
+            axes.set(xlabel=unit.label((f"energy {title}" if title == "used" else title) + period))
             axes.set(xlim=(0, left.max() * 1.03 or 1), ylim=(len(names) - 0.5, -0.5))
             axes.locator_params(axis="x", nbins=6 if wide and title == "used" else 3)
             drawing.plain_numbers(axes.xaxis)
@@ -102,6 +108,6 @@ def energy_chart(subject: Subject) -> Chart:
         "From the least margin down. Overflow is harvest that was never stored: the battery was full, "
         "charging lost it, or the policy turned it down."
     )
-    if len(names) < len(summary.nodes):
-        caption += f" These are the weakest {len(names)} of {len(summary.nodes):,}; the table has them all."
+    if len(names) < len(shown):
+        caption += f" These are the weakest {len(names)} of {len(shown):,}; the table has them all."
     return drawing.at_both_widths("energy", "Where the energy went", caption, draw)

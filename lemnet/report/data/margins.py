@@ -5,11 +5,21 @@ from typing import Literal
 
 import numpy as np
 
-from lemnet.results.saved import NodeFigures, SavedRun, Summary
+from lemnet.results.saved import SavedRun, Summary
 from lemnet.results.series import Floats
 from lemnet.results.weakest import nodes_by_margin
 
-USES = ("idle", "listening", "sending", "receiving", "leakage")
+USES = (
+    "listening",
+    "beacons",
+    "sensing",
+    "own packets",
+    "relayed packets",
+    "booting",
+    "programs",
+    "idle",
+    "leakage",
+)
 
 
 @dataclass(frozen=True)
@@ -54,13 +64,30 @@ def capacities(run: SavedRun) -> list[float | None]:
     ]
 
 
-def uses(node: NodeFigures) -> dict[str, float]:
-    """Each of USES. The ledger counts listening within idle, and receiving within spent."""
-    ledger = node.energy
-    idle, sending = ledger.idle - ledger.listen, ledger.spent - ledger.receive
-    amounts = idle, ledger.listen, sending, ledger.receive, ledger.leaked
-    floor = 1e-9 * (ledger.idle + ledger.spent)  # what subtraction leaves of nothing
-    return {use: amount if amount > floor else 0.0 for use, amount in zip(USES, amounts)}
+def uses(run: SavedRun) -> dict[str, dict[str, float]]:
+    """By node, each of USES. Sending is split by the counts of its own packets and of those it took in."""
+    network, summary, found = run.scenario.network, run.summary, {}
+    for number, (name, node) in enumerate(summary.nodes.items()):
+        own = sum(summary.flows[flow].admitted for flow in network.own_flows[number])
+        others = sum(summary.links[link].packets for link in network.in_links[number])
+        ledger = node.energy
+        sending = ledger.spent - ledger.receive - ledger.sense - ledger.work
+        own_part = sending * own / max(own + others, 1)
+        idle = ledger.idle - ledger.listen - ledger.beacons - ledger.boot
+        packets = own_part, sending - own_part + ledger.receive
+        amounts = (
+            ledger.listen,
+            ledger.beacons,
+            ledger.sense,
+            *packets,
+            ledger.boot,
+            ledger.work,
+            idle,
+            ledger.leaked,
+        )
+        floor = 1e-9 * (ledger.idle + ledger.spent)  # what subtraction leaves of nothing
+        found[name] = {use: amount if amount > floor else 0.0 for use, amount in zip(USES, amounts)}
+    return found
 
 
 def down_slots(run: SavedRun, slots: Floats) -> Floats:

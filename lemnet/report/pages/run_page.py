@@ -108,7 +108,7 @@ def _convergence(subjects: Sequence[Subject], within: float, prices: bool) -> Se
     definition = (
         f"The slots until the prices, at V = 1, first come within {within:g} of their optimal ranges, "
         "by Euclidean distance. The clock restarts at each event, and “never” means not before the next "
-        "event or the end. They stayed there if they were as near at every later sample until then. "
+        "event or the end. The last column is the share of the later samples that were as near. "
         + (f"Prices were sampled every {stride:,} slots." if stride > 1 else "")
     )
     charts.append(distance_chart(measured, within))

@@ -6,6 +6,7 @@ from lemnet.render.tables import Table, number
 from lemnet.report.data.margins import uses
 from lemnet.report.data.subject import Subject
 from lemnet.results.phrases import share
+from lemnet.results.saved import NodeFigures
 
 
 def _table(rows: Sequence[Mapping[str, str]], labels: int = 1) -> Table:
@@ -48,6 +49,7 @@ def headline_table(subjects: Sequence[Subject]) -> Table:
 def node_table(subject: Subject) -> Table:
     rows, nodes = [], subject.run.summary.nodes
     brownouts, outages = (any(getattr(n, key) for n in nodes.values()) for key in ("brownouts", "outages"))
+    sleeps = any(node.listening not in (None, node.uptime) for node in nodes.values())
     for name in subject.margins.order:
         node = nodes[name]
         lowest = subject.energy(node.min_energy) + (f" ({share(node.reserve)})" if node.reserve else "")
@@ -55,6 +57,9 @@ def node_table(subject: Subject) -> Table:
             {
                 "node": name,
                 "uptime": _share(node.uptime),
+                "listening": _share(node.listening if sleeps else None),
+                "radio on": "-" if node.radio_on is None else f"{100 * node.radio_on:.3g}%",
+                "lifetime": _lifetime(subject, node),
                 "brown-outs": f"{node.brownouts:,}" if brownouts else "-",
                 "lowest battery": "mains" if node.mains else lowest,
                 "mean battery": subject.energy(None if node.mains else node.mean_energy),
@@ -66,12 +71,20 @@ def node_table(subject: Subject) -> Table:
     return _table(rows)
 
 
+def _lifetime(subject: Subject, node: NodeFigures) -> str:
+    if node.lifetime_seconds is None or not subject.offered:
+        return "-"
+    time = subject.duration(node.lifetime_seconds / subject.run.scenario.slot_seconds)
+    return f"{time} (extrapolated)" if node.lifetime_extrapolated else time
+
+
 def energy_table(subject: Subject) -> Table:
     rows = []
+    by_node = uses(subject.run)
     for name in subject.margins.order:
         node = subject.run.summary.nodes[name]
         harvest = 0 if node.mains else node.energy.offered
-        amounts = uses(node) | {"harvest": harvest, "overflow": node.energy.wasted}
+        amounts = by_node[name] | {"harvest": harvest, "overflow": node.energy.wasted}
         rows.append({"node": name} | {use: subject.energy(amount or None) for use, amount in amounts.items()})
     return _table(rows)
 
@@ -106,10 +119,12 @@ def convergence_table(subjects: Sequence[Subject]) -> Table:
         for subject in subjects
         for first, time in subject.times.items()
     ]
-    return Table(["run", "from", "slots to converge", "stayed there"], rows, labels=2)
+    return Table(
+        ["run", "counted from", "slots until prices were optimal", "still optimal afterwards"], rows, labels=2
+    )
 
 
 def _stayed(near: float | None) -> str:
     if near is None:
         return "not known"
-    return "yes" if near == 1 else f"no: near {share(near)} of the time"
+    return "always" if near == 1 else f"{share(near)} of the time"

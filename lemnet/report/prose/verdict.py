@@ -7,6 +7,7 @@ from lemnet.render.tables import number
 from lemnet.report.data.margins import down_slots, uses
 from lemnet.report.data.scales import date_text
 from lemnet.report.data.subject import Subject
+from lemnet.results import diagnosis
 from lemnet.results.phrases import share
 from lemnet.results.weakest import worst_flow
 
@@ -39,7 +40,16 @@ def verdict(subject: Subject) -> dict[str, str]:
         parts |= {"Margin": _margin(subject, ranked[0]), "Energy": _energy(subject, ranked[0])}
     else:
         parts["Margin"] = "No node used energy from a battery."
+    figures = subject.run.summary.model_dump()
+    if subject.offered and (lasts := diagnosis.lifetime(figures)):
+        parts["Lifetime"] = _sentence(lasts)
+    if advice := diagnosis.advice(figures, subject.run.scenario.network):
+        parts["Advice"] = " ".join(map(_sentence, advice))
     return parts
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
 
 
 def in_brief(subject: Subject) -> str:
@@ -65,9 +75,12 @@ def _counted(count: int, thing: str) -> str:
 def _arrived(subject: Subject) -> list[str]:
     summary, packets = subject.run.summary, subject.run.summary.packets
     flows = [flow for flow in summary.flows if flow.delivery is not None]
+    causes = diagnosis.why_declined({"packets": packets.model_dump()})
     fates = {
-        "declined at the source, which was off or had no room": packets.declined,
-        "lost when a node went off": packets.lost,
+        "declined at the source" + (f" ({', '.join(causes)})" if causes else ""): packets.declined,
+        "lost on a link or when a node went off"
+        if _loses_on_links(subject)
+        else "lost when a node went off": packets.lost,
         "dropped": packets.dropped,
         "still queued": packets.queued,
     }
@@ -96,9 +109,18 @@ def _arrived(subject: Subject) -> list[str]:
     if not subject.offered:
         if silent := [_node(flow.source) for flow in summary.flows if not flow.delivered]:
             words.append(f"Nothing arrived from {listing(dict.fromkeys(silent), _MOST_NAMED)}.")
-        part = "" if subject.of_the_bound is None else f", {share(subject.of_the_bound)} of the bound"
-        words.append(f"The utility was {number(summary.utility, 5)}{part}.")
+        part = (
+            ""
+            if subject.of_the_bound is None
+            else f", {share(subject.of_the_bound)} of the most that any policy could reach"
+        )
+        words.append(f"The utility, a score for what arrived, was {number(summary.utility, 5)}{part}.")
     return words
+
+
+def _loses_on_links(subject: Subject) -> bool:
+    network = subject.run.scenario.network
+    return network.interference is not None or not all(link.acknowledged for link in network.links)
 
 
 def _off(subject: Subject) -> str:
@@ -168,14 +190,12 @@ def _unpaid_idle(subject: Subject) -> str:
 
 def _margin(subject: Subject, name: str) -> str:
     node = subject.run.summary.nodes[name]
-    lead = f"Node {name} has the least margin"
+    lead = f"Node {name} came closest to running out"
     if node.unpowered_slots:
-        return f"{lead}: it was without power for {subject.duration(node.unpowered_slots)}."
+        return f"Node {name} was without power for longest: {subject.duration(node.unpowered_slots)}."
     if subject.margins.measure == "mean_energy":
-        return (
-            f"{lead}, with a mean battery of {subject.energy(node.mean_energy)}. "
-            "Every battery was empty at some time, if only at the start, so the means are compared."
-        )
+        mean = subject.energy(node.mean_energy)
+        return f"Node {name} kept the least energy in its battery: {mean} on average."
     part = "" if node.reserve is None else f", {share(node.reserve)} of its capacity,"
     words = (
         f"{lead}. Its battery was lowest {_when(subject, node.min_energy_slot)}, "
@@ -190,7 +210,7 @@ def _margin(subject: Subject, name: str) -> str:
 
 def _energy(subject: Subject, name: str) -> str:
     node = subject.run.summary.nodes[name]
-    ledger, amounts = node.energy, uses(node)
+    ledger, amounts = node.energy, uses(subject.run)[name]
     total = sum(amounts.values())
     parts = [
         f"{use} {share(amount / total)}"

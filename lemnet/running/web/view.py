@@ -43,6 +43,7 @@ class View:
                     "capacity": own.capacity and own.capacity * scenario.unit,
                     "buffer": own.buffer,
                     "mains": own.mains,
+                    "sleeps": own.max_sleep > 0,
                     "destination": node in network.sinks,
                 }
                 for node, (name, own, place) in enumerate(zip(network.names, network.hardware, places))
@@ -87,6 +88,8 @@ class View:
                     "status": summary.status(emulator, station),
                     "energy": _short(station.battery.ledger.level * scenario.unit),
                     "backlog": station.held,
+                    "asleep": station.up and not station.message.listening,
+                    "listening": _short((station.on_slots - station.asleep_slots) / max(emulator.opened, 1)),
                     "harvest": _short(station.message.harvest * scenario.unit),
                     "switched_off": scenario.world.is_down(node, emulator.opened),
                     "shade": _short(1 - harvests.get(node, 1)),

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from lemcore.errors import listing
 from lemcore.model.network import ROUNDING, carried
 from lemnet.scenario.advice.energy import energy_findings
+from lemnet.scenario.advice.radio import radio_findings
 from lemnet.scenario.advice.traffic import traffic_advice
 from lemnet.scenario.scenario import Scenario
 
@@ -25,21 +26,28 @@ def advise(scenario: Scenario) -> list[str]:
     dark = {
         n for n, own in enumerate(hardware) if not own.mains and world.harvests[n].peak * own.efficiency == 0
     }
-    say(dark & sources, "a source that never harvests can send only on its initial energy; set its harvest")
     relays = {link.target for link in useful} - set(network.sinks) - sources
-    say(dark & relays, "a relay that never harvests can forward only on its initial energy; set its harvest")
+    empty = {node for node in dark & (sources | relays) if not hardware[node].initial}
+    say(
+        empty,
+        "starts empty and never harvests, so it can do nothing; for a charged cell set "
+        'battery.initial = "100%", or else set its harvest',
+    )
+    # A cell of a stated size that is simply used up is a design, and the summary gives its lifetime.
+    unsized = {node for node in dark - empty if hardware[node].capacity is None}
+    say(
+        unsized & sources, "a source that never harvests can send only on its initial energy; set its harvest"
+    )
+    say(
+        unsized & relays,
+        "a relay that never harvests can forward only on its initial energy; set its harvest",
+    )
     say(
         dark & {link.target for link in useful if link.receive_energy} - relays - sources,
         "a destination that never harvests can receive only on its initial energy; set mains = true",
     )
-    for nodes, problem in energy_findings(scenario):
+    for nodes, problem in (*energy_findings(scenario), *radio_findings(scenario)):
         say(nodes, problem)
-    receivers = {link.target for link in useful if not hardware[link.target].mains}
-    say(
-        (node for node in receivers if (radio := scenario.radios[node]) and radio.listen is None),
-        "receives, but listens for free, though that is usually a radio's largest cost; "
-        'set the share of the time that its receiver is on, as in radio.listen = "1%"',
-    )
     say(
         (node for node, level in lowest.items() if hardware[node].max_power + ROUNDING < level),
         "max_power is below every power level, so nothing can be sent; raise it",

@@ -1,6 +1,7 @@
 """Nodes whose harvest or store cannot keep them going.
 
-Only idle power is counted. Sending, receiving and leakage make a node worse off than this says, never better.
+Only the due is counted, with as much sleep as is allowed. Sending, receiving and leakage make a node
+worse off than this says, never better.
 """
 
 from collections import defaultdict
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lemcore.model.network import ROUNDING
+from lemcore.model.network import ROUNDING, Hardware
 from lemnet.readers.quantities import shown
 from lemnet.scenario.build.means import Stretches, likeness, long_run_mean
 from lemnet.scenario.scenario import Scenario
@@ -40,14 +41,14 @@ def energy_findings(scenario: Scenario) -> Iterator[Finding]:
     def at(worst: int, nodes: list[int]) -> str:
         return f" at {scenario.network.names[worst]!r}" * (len(nodes) > 1)
 
-    if starved := [node for node, budget in budgets.items() if budget.mean <= hardware[node].idle_power]:
-        worst = min(starved, key=lambda node: budgets[node].mean / hardware[node].idle_power)
-        figures = f"{power(hardware[worst].idle_power)} against {power(budgets[worst].mean)}"
-        listening = " or the radio's listen" * bool(hardware[worst].listen_power)
+    if starved := [node for node, budget in budgets.items() if budget.mean <= _due(hardware[node])]:
+        worst = min(starved, key=lambda node: budgets[node].mean / _due(hardware[node]))
+        figures = f"{power(_due(hardware[worst]))} against {power(budgets[worst].mean)}"
+        listening = " or the listening, as with max_sleep" * bool(hardware[worst].listen_power)
         problem = f"idle_power uses up the whole mean harvest ({figures}{at(worst, starved)})"
         yield starved, f"{problem}; lower it{listening}, or raise the harvest"
 
-    nights = {n: budget.night for n, budget in budgets.items() if budget.mean > hardware[n].idle_power}
+    nights = {n: budget.night for n, budget in budgets.items() if budget.mean > _due(hardware[n])}
     if small := [node for node, night in nights.items() if hardware[node].room < night * (1 - ROUNDING)]:
         worst = min(small, key=lambda node: hardware[node].room / nights[node])
         figures = f"idling alone takes {energy(nights[worst])}, and it holds {energy(hardware[worst].room)}"
@@ -65,19 +66,23 @@ def energy_findings(scenario: Scenario) -> Iterator[Finding]:
         yield capped, f"{problem}, but {night}; use the adaptive policy"
 
 
+def _due(node: Hardware) -> float:
+    return node.idle_power - node.saved_by_sleep
+
+
 def _budgets(scenario: Scenario) -> dict[int, _Budget]:
     """For the nodes that have idle power to find."""
     hardware, harvests = scenario.network.hardware, scenario.world.harvests
     alike: defaultdict[object, list[int]] = defaultdict(list)
     for node, own in enumerate(hardware):
-        if own.idle_power > 0 and not own.mains:
-            alike[likeness(harvests[node]), own.idle_power, own.efficiency].append(node)
+        if own.idle_power > 0 and not own.mains and harvests[node].peak:
+            alike[likeness(harvests[node]), _due(own), own.efficiency].append(node)
     stretches = Stretches(scenario.slots, len(alike))
     budgets: dict[int, _Budget] = {}
     for nodes in alike.values():
         own = hardware[nodes[0]]
         stored = stretches.means(harvests[nodes[0]]) * own.efficiency
-        balance = np.concatenate([[0], np.cumsum(stored - own.idle_power)]) * stretches.length
+        balance = np.concatenate([[0], np.cumsum(stored - _due(own))]) * stretches.length
         night = float((np.maximum.accumulate(balance) - balance).max())
         mean = float(stored.mean())
         if scenario.timed and scenario.slots * scenario.slot_seconds < _DAY:  # it may be all night

@@ -31,12 +31,15 @@ def build_network(
     destinations = list(dict.fromkeys(target for _, target in numbers.flow_tables))
     if max(len(keys.links), len(keys.nodes)) * len(destinations) > limits.ROUTES:
         raise BadKey(f"links times destinations is past the limit of {limits.ROUTES:,}; use fewer", "flows")
-    reach = _reach(numbers.links, destinations, len(keys.nodes))
+    reach = _reach(
+        [ends for ends, link in zip(numbers.links, costs) if link.heard], destinations, len(keys.nodes)
+    )
 
     links = []
     alike: dict[object, Link] = {}
     for (source, target), number in numbers.links.items():
         carries = [d for d, sinks in enumerate(destinations) if target in reach[d] and source not in sinks]
+        carries *= costs[number].heard
         # Links that are alike share their lists, which keeps more of a large network in the cache.
         if (likeness := (costs[number], *carries)) not in alike:
             alike[likeness] = _link(costs[number], carries, unit, number)
@@ -48,6 +51,8 @@ def build_network(
         flow, destination = keys.flows[number], destinations.index(targets)
         if source not in reach[destination]:
             problem = f"no route: no chain of links leads there from {list(keys.nodes)[source]!r}; add a link"
+            if not all(link.heard for link in costs):
+                problem += " to a gateway, since a LoRaWAN device cannot relay"
             raise BadKey(problem, "flows", number)
         if flow.utility.weight * limits.WEIGHT_RATIO < heaviest:
             problem = f"under 1/{limits.WEIGHT_RATIO:g} of the largest weight; raise it, or remove the flow"
@@ -95,7 +100,7 @@ def _flow(number: int, source: int, destination: int, keys: FlowKeys, offers: Ti
 
 
 def _reach(
-    links: Mapping[tuple[int, int], int], destinations: Sequence[Sequence[int]], count: int
+    links: Sequence[tuple[int, int]], destinations: Sequence[Sequence[int]], count: int
 ) -> list[set[int]]:
     """For each destination, the nodes from which it can be reached."""
     senders: list[list[int]] = [[] for _ in range(count)]
@@ -142,8 +147,10 @@ def _max_power(links: list[Costs], unit: float) -> float:
     largest = in_units(max((link.levels[-1] for link in links), default=0.0), unit)
     if not any(link.per_packet for link in links):
         return largest
-    if len(links) > 1 and all(link.per_packet and link.frames for link in links):
-        return max(links[0].frames or 0, 1) * largest  # its links share one radio's air time
+    if len(links) > 1 and all(link.per_packet and link.frames and link.shares_frames for link in links):
+        return (
+            max(min(link.frames or 0 for link in links), 1) * largest
+        )  # its links share one radio's air time
     return UNLIMITED
 
 

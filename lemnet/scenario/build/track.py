@@ -27,7 +27,7 @@ class Track:
         later = sorted({later for slots in both for later in slots[bisect_left(slots, slot) :]})
         kept = bisect_left(self.timeline.slots, slot)
         self.timeline.slots[kept:] = later
-        self.timeline.processes[kept:] = [_scaled(self._own.at(s), self.factor(s)) for s in later]
+        self.timeline.processes[kept:] = [scaled(self._own.at(s), self.factor(s)) for s in later]
 
     def factor(self, slot: int) -> float:
         return self._factors[bisect_right(self._factor_slots, slot) - 1]
@@ -37,7 +37,7 @@ def _place(slots: list[int], slot: int) -> slice:
     return slice(bisect_left(slots, slot), bisect_right(slots, slot))
 
 
-def _scaled(process: Process, factor: float) -> Process:
+def scaled(process: Process, factor: float) -> Process:
     """It keeps its chain, even at 0, so that its draws go on as they would have."""
     if factor == 1:
         return process

@@ -12,7 +12,7 @@ from lemcore.model.fields import NEVER
 from lemcore.model.network import carried
 from lemnet.readers.quantities import Quantity
 from lemnet.scenario.build.processes import Processes
-from lemnet.scenario.build.track import Track
+from lemnet.scenario.build.track import Track, scaled
 from lemnet.scenario.hardware.devices import Device
 from lemnet.scenario.hardware.link_costs import Costs
 from lemnet.scenario.keys.conversion import Converter, Key
@@ -66,7 +66,7 @@ class WorldBuilder:
             world.harvests.append(_always(self._harvest(number, name, 0, node.harvest, ("nodes", name))))
         for number, link in enumerate(keys.links):
             world.channels.append(_always(self._channel(number, 0, link.channel, ("links", number))))
-            if link.delivery != 1:
+            if link.delivery != 1 or self._costs[number].survival < 1:
                 world.deliveries[number] = _always(
                     self._delivery(number, 0, link.delivery, ("links", number))
                 )
@@ -162,7 +162,7 @@ class WorldBuilder:
         elif event.power is not None:
             effect.switch = Switch(node, slot, slot if event.power == "on" else NEVER, event.live)
         for name in ("harvest", "shade"):
-            if getattr(event, name) is not None and self._devices[node].amounts.get("mains"):
+            if getattr(event, name) is not None and self._devices[node].mains:
                 raise BadKey("a node on mains harvests nothing; remove this", *key, name)
         if event.harvest is not None:
             if event.live and not self._convert.joules and _has_units(event.harvest):
@@ -183,7 +183,7 @@ class WorldBuilder:
             process = self._processes.build(keys, ["channel", *ends], slot, key)
         elif costs.frames is None:
             raise BadKey("missing; give it here or in [defaults.link], or give the sender a radio", *key)
-        elif costs.frames < 1:
+        elif costs.frames % 1:
             # By the sender's name, so that all its links are open in the same slots.
             process = _periodic(1 / costs.frames, f"radio {ends[0]}")
         else:
@@ -210,7 +210,7 @@ class WorldBuilder:
         process = self._processes.build(keys, ["delivery", *self._link_ends[link]], slot, key)
         if process.peak > 1:  # only a trace gets this far
             raise BadKey(f"the trace reaches {process.peak:g}; use scale to bring it within 0 to 1", *key)
-        return process
+        return scaled(process, self._costs[link].survival)
 
     def _offers(self, flow: int, slot: int, keys: FlowKeys | EventKeys, key: Key) -> Process:
         ends = self._flow_ends[flow]

@@ -9,11 +9,14 @@ from lemnet.scenario.keys.table import BadKey
 from lemnet.scenario.radios.datasheets import BUILT_IN, FixedRate, Lora, Radio
 
 _LORA_KEYS = [field.name for field in fields(Lora)]
+_NOT_FIGURES = ("like", "mac", "wake_energy")
 
 
 def build_radio(keys: RadioKeys, voltage: float | None) -> Radio:
     """`voltage` is the node's. A BadKey's path starts within the radio's table."""
-    given: dict[str, Any] = {key: value for key, value in keys if value is not None and key != "like"}
+    given: dict[str, Any] = {
+        key: value for key, value in keys if value is not None and key not in _NOT_FIGURES
+    }
     given |= {key: int(value) for key, value in given.items() if key.endswith("_bytes")}
     if voltage is not None:
         given.setdefault("voltage", voltage)

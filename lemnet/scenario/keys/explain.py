@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from lemcore.errors import InputError, suggest
+from lemnet.scenario.keys.mac import MAC_TAGS
 from lemnet.scenario.keys.processes import TAGS
 from lemnet.scenario.keys.table import BadKey, broken_bound
 
@@ -71,7 +72,7 @@ def _has(table: Any, key: Sequence[str | int]) -> bool:
 
 
 def _problem(error: Any) -> tuple[Sequence[str | int], str]:
-    key = tuple(part for part in error["loc"] if part not in TAGS and part != "[key]")
+    key = tuple(part for part in error["loc"] if part not in TAGS | MAC_TAGS and part != "[key]")
     kind, context, given = error["type"], error.get("ctx", {}), f"{error['input']!r:.60}"
     if kind == "value_error":
         return key + getattr(context["error"], "key", ()), str(context["error"])

@@ -121,6 +121,8 @@ def _assign(table: Any, parts: list[str], value: Any, key: str, parent: str) -> 
             table[places[0]] = {}
         if rest and places[0] == "radio" and parent != "nodes" and isinstance(table["radio"], str):
             table["radio"] = {"like": table["radio"]}
+        if rest and (parent, places[0]) == ("radio", "mac") and isinstance(table["mac"], str):
+            table["mac"] = {"kind": table["mac"]}
         if not rest and parent != "nodes":
             for other in displaced(
                 parent if parent in ("", "battery") else re.split(r"[.\[]", key)[0], places

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from lemcore.errors import suggest
 from lemnet.readers.quantities import Kind
+from lemnet.scenario.keys.mac import Energy, Mac
 from lemnet.scenario.keys.table import Share, Shared, Table, Units, Voltage, Whole
 from lemnet.scenario.radios.datasheets import BUILT_IN
 
@@ -22,6 +23,8 @@ def _known(name: Any) -> Any:
 class RadioKeys(Table):
     like: Annotated[str | None, BeforeValidator(_known), Field(examples=list(BUILT_IN))] = None
     listen: Share | None = Field(None, description="The share of the time that the receiver is on.")
+    mac: Mac | None = None
+    wake_energy: Energy | None = Field(None, description="What the board spends awake around each attempt.")
     duty_cycle: Annotated[float, Field(ge=1e-6, le=1), Units(Kind.SHARE)] | None = None
     tx_power: Annotated[float, Field(ge=-100, le=100), Units(Kind.SIGNAL)] | None = None
     voltage: Voltage | None = None

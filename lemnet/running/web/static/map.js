@@ -162,13 +162,13 @@ export class NetworkMap {
     const parts = this.nodes[number], own = this.network.nodes[number];
     const share = own.mains ? 1 : node.energy / (own.capacity || this.fullest || 1);
     const away = node.status !== "up" && this.state.status !== "starting";
-    const flags = { node: true, away, shaded: node.shade > 0, destination: own.destination, chosen: this.chosen.node === number };
+    const flags = { node: true, away, asleep: node.asleep, shaded: node.shade > 0, destination: own.destination, chosen: this.chosen.node === number };
     const tone = own.mains ? "" : !own.capacity || share > 0.4 ? "good" : share > 0.15 ? "low" : "bad";
     set(parts.group, { class: classes(flags), "data-tone": tone });
     set(parts.charge, { "stroke-dasharray": `${Math.round(share * 100)} 100` });
     set(parts.queue, { r: this.radius * 0.72 * Math.sqrt(node.backlog / this.longest) });
     const level = own.mains ? "mains" : own.capacity ? words.percent(share) : words.energy(node.energy, this.network);
     const queued = node.backlog ? ` · ${words.count(node.backlog)} queued` : "";
-    write(parts.detail, away ? words.condition(node, this.state) : level + queued);
+    write(parts.detail, away ? words.condition(node, this.state) : level + (node.asleep ? " · asleep" : "") + queued);
   }
 }

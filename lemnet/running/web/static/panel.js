@@ -72,7 +72,8 @@ export class Panel {
     const node = (this.node = state.nodes[this.chosen.node]);
     write(byId("node-status"), words.condition(node, state));
     set(byId("node-status"), { "data-tone": node.status === "up" ? "good" : "bad" });
-    write(byId("node-harvest"), own.mains ? "on mains" : `harvest ${words.power(node.harvest, network)}`);
+    const supply = own.mains ? "on mains" : `harvest ${words.power(node.harvest, network)}`;
+    write(byId("node-harvest"), supply + (own.sleeps ? ` · has listened ${words.percent(node.listening)}` : ""));
     write(byId("power"), node.switched_off ? "Switch on" : "Switch off");
     if (node.shade !== this.shade) { // or the slider would jump from under a finger
       this.shade = node.shade;

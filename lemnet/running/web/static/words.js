@@ -34,7 +34,7 @@ export function elapsed(seconds) {
 }
 
 export function condition(node, state) {
-  if (node.status === "up") return node.switched_off ? "off from next slot" : "on";
+  if (node.status === "up") return node.switched_off ? "off from next slot" : node.asleep ? "asleep" : "on";
   if (node.switched_off) return "switched off";
   if (state.status === "starting") return "starting";
   return { off: "browned out", down: "down", unreachable: "not answering" }[node.status];
