@@ -62,7 +62,7 @@ def test_the_verdict_names_who_was_off_and_the_weakest_node(subject):
     assert "sunny for 20 min (5.0% of the time, taken down" in words["Uptime"]
     assert re.search(r"dim for .*1 brown-out\)", words["Uptime"]) and "to run out was dim" in words["Uptime"]
     assert words["Margin"].startswith("Node dim was without power for longest")
-    assert "idle 99.0%, sending 1.0%" in words["Energy"] and "overflow" in words["Energy"]
+    assert "idle 99.0%, own packets 1.0%" in words["Energy"] and "overflow" in words["Energy"]
 
 
 def test_the_uses_of_energy_close_each_ledger(subject):
