@@ -26,52 +26,52 @@ class Playback:
     ) -> None:
         if not 1 <= slot_seconds * SECOND <= LONGEST:
             raise InputError(f"{trace.name}: with a trace, set `slot_seconds` between 1e-9 and 3e9")
-        self._trace = trace
+        self.trace = trace
         self._slot = round(slot_seconds * SECOND)
-        self._scale = scale
-        self._offset = offset
-        self._remarks = remarks
+        self.scale = scale
+        self.offset = offset
+        self.remarks = remarks
         self.peak = trace.extremes[1] * scale
 
     def values(self, first: int, count: int) -> Floats:
         """The scaled mean of the trace over each of `count` slots, from slot `first`."""
-        length = self._trace.length
+        length = self.trace.length
         stride = self._slot % length
         batch = min(2**16, 2**62 // max(stride, 1))  # keeps the products within 64 bits
         means = np.empty(count)
         for done in range(0, count, batch):
-            begin = (self._offset + (int(first) + done) * self._slot) % length
-            unscaled = _means(self._trace, self._slot, begin, min(batch, count - done))
-            np.multiply(unscaled, self._scale, out=means[done : done + batch])
+            begin = (self.offset + (int(first) + done) * self._slot) % length
+            unscaled = _means(self.trace, self._slot, begin, min(batch, count - done))
+            np.multiply(unscaled, self.scale, out=means[done : done + batch])
         return means
 
     def mean(self, first: int, count: int) -> float:
         """The mean of `values`, without working out each of them."""
-        begin = self._offset + first * self._slot
+        begin = self.offset + first * self._slot
         (laps, start), (more, stop) = (self._area(at) for at in (begin, begin + count * self._slot))
-        integral = (more - laps) * self._trace.areas[-1] + stop - start
-        return max(float(integral) / (count * self._slot), 0.0) * self._scale
+        integral = (more - laps) * self.trace.areas[-1] + stop - start
+        return max(float(integral) / (count * self._slot), 0.0) * self.scale
 
     def _area(self, until: int) -> tuple[int, np.longdouble]:
         """The whole laps before a time, and the integral over the rest."""
-        trace = self._trace
+        trace = self.trace
         laps, rest = divmod(until, trace.length)
         step = int(np.searchsorted(trace.edges, rest, side="right")) - 1
         return laps, trace.areas[step] + trace.levels[step] * np.longdouble(rest - trace.edges[step])
 
     def coarse(self, slots: int) -> "Playback":
         """The same, with one value for the mean of each so many slots."""
-        return Playback(self._trace, min(self._slot * slots, LONGEST) / SECOND, self._scale, self._offset)
+        return Playback(self.trace, min(self._slot * slots, LONGEST) / SECOND, self.scale, self.offset)
 
     def whole_mean(self) -> float:
         """Over the whole trace."""
-        return float(self._trace.areas[-1] / self._trace.length) * self._scale
+        return float(self.trace.areas[-1] / self.trace.length) * self.scale
 
     def notices(self, slots: int) -> list[str]:
         """What someone who runs `slots` slots should know about the file."""
-        trace = self._trace
-        found = [*trace.notices, *self._remarks]
-        if self._offset + slots * self._slot > trace.length:
+        trace = self.trace
+        found = [*trace.notices, *self.remarks]
+        if self.offset + slots * self._slot > trace.length:
             text = f"the run outlasts the trace ({span_text(trace.length)}), which repeats from its beginning"
             if trace.calendar and trace.length % DAY > trace.step_seconds * SECOND / 2:
                 text += "; it is not a whole number of days, so the time of day shifts"

@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d", "excel"]
 DecimalMark = Literal[".", ","]
+Release = Literal["0.1.0", "0.2.0"]
 
 SECOND = 10**9
 HOUR = 3600 * SECOND
@@ -42,6 +43,8 @@ class Options:
     negate: bool | None = None
     header: int | None = None
     sheet: str | int | None = None
+    read_as: Release | None = None
+    """Read as that release did, for its result folders. Nothing is then questioned."""
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,13 @@ class Readings:
 class Trace:
     """A step function with no holes, and an account of how the file was read.
 
-    `levels[i]` holds from `edges[i]` to `edges[i + 1]`, and `areas[i]` is the integral up to `edges[i]`.
+    `levels[i]` holds from `edges[i]` to `edges[i + 1]`.
     `mean` and `max` are over the file's own readings, without what was filled in.
     """
 
     name: str
+    file: str
+    """The name that its file had when it was read, without the folder."""
     format: str
     column: str
     unit: str
@@ -93,11 +98,15 @@ class Trace:
     notices: tuple[str, ...]
     edges: Ticks
     levels: Floats
-    areas: NDArray[np.longdouble]
 
     @property
     def length(self) -> int:
         return int(self.edges[-1])
+
+    @cached_property
+    def areas(self) -> NDArray[np.longdouble]:
+        """The integral up to each edge."""
+        return np.append(0, np.cumsum(self.levels.astype(np.longdouble) * np.diff(self.edges)))
 
     @cached_property
     def extremes(self) -> tuple[float, float]:

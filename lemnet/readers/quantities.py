@@ -50,6 +50,8 @@ class Quantity(float):
 _EXACT = Context(traps=[])  # so that "0.1 mA" is the float 1e-4, and an absurd exponent is infinity
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,9})?"
 _TEXT = re.compile(rf"\s*({_NUMBER})\s*(\S.*?)?\s*", re.DOTALL)
+# Cells and capacitors are sold by the thousand of these, and nobody pads a fraction to three places.
+_THOUSANDS = re.compile(r"\s*([1-9]\d{0,2}\.\d\d0)(\s*(?:m[AaWw]h|mV|[mu\u00b5\u03bc]F)\s*)")
 _LONGEST, _LONGEST_SUM = 100, 2_000
 _PLUS, _TIMES = re.compile(r"(?<![\d.][eE])\+"), re.compile(r"[*\u00d7x](?=\s*[\d.])")
 # As powers of amperes, volts and seconds.
@@ -144,6 +146,8 @@ def parse(text: str) -> Quantity | None:
         return _sum(terms, text)
     if (parts := _parts(text)) is None:
         return None
+    if _THOUSANDS.fullmatch(text):
+        return _quantity(Decimal(0), None, text)
     kind, size, per = _unit(parts[1]) or (None, Decimal(0), Decimal(1))
     amount = _EXACT.multiply(_EXACT.create_decimal(parts[0].replace("_", "")), size)
     return _quantity(amount if kind is Kind.SHARE_RATE else _EXACT.divide(amount, per), kind, text, per)
@@ -190,6 +194,11 @@ def _product(factors: list[str]) -> tuple[Kind | None, Decimal]:
     ), amount
 
 
+def without_doubt(text: str) -> str:
+    """With "2.600 mAh" as the fraction that it may be. Any other text is left as it is."""
+    return f"{float(found[1]):g}{found[2]}" if (found := _THOUSANDS.fullmatch(text)) else text
+
+
 def kind_of(amount: float | None) -> Kind | None:
     """None for a bare number."""
     return amount.kind if isinstance(amount, Quantity) else None
@@ -212,7 +221,11 @@ def fault(quantity: Quantity, kinds: Sequence[Kind]) -> str | None:
     spelling = (_parts(quantity.text) or ("", ""))[1]
     if re.match(r"[,.'\u2019]?\d", spelling):
         return f"{quantity.text!r} is not a number and a unit; write the number plainly, as in 1234.5"
-    hint = suggest(_plain(spelling), [word for word, unit in _UNITS.items() if unit[0] in kinds])
+    if _THOUSANDS.fullmatch(quantity.text):
+        whole, fraction = quantity.text.replace(".", ""), without_doubt(quantity.text)
+        return f"{quantity.text!r} may be thousands or a fraction; write {whole!r} or {fraction!r}"
+    known = [word for word, unit in _UNITS.items() if unit[0] in kinds]
+    hint = suggest("min" if spelling.lower() in ("m", "mn") and "min" in known else _plain(spelling), known)
     near = f"{hint} " if hint.startswith("did") else ""
     return f"unknown unit {spelling!r}; {near}{'Give' if near else 'give'} {wanted(kinds)}"
 

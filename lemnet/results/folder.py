@@ -14,11 +14,9 @@ from typing import Any
 from lemcore.errors import InputError
 from lemcore.text import decode, read_bytes
 from lemnet.results.result import Result
-from lemnet.scenario.source import SCENARIO_FILE
+from lemnet.scenario.source import FIRST_VERSION, SCENARIO_FILE
 
 FORMAT = 1
-FIRST_VERSION = "0.1.0"
-"""Its files do not name their version."""
 SUMMARY = "summary.json"
 TIMESERIES = "timeseries.csv"
 DELAYS = "delays.csv"

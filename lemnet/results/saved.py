@@ -147,18 +147,6 @@ def damaged(path: Path, error: ValidationError) -> InputError:
     return InputError(f"{path}: {place:.100}: {first['msg'].lower()}; restore the file, or run again")
 
 
-def _accept_traces(value: Any) -> None:
-    """A trace that was played is not refused afterwards, though an earlier release asked less of it."""
-    if isinstance(value, dict) and isinstance(value.get("trace"), str):
-        value.setdefault("cumulative", False)
-        value.setdefault("negate", False)
-        if isinstance(where := value.setdefault("where", {}), dict):
-            where["*"] = "*"
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            _accept_traces(item)
-
-
 def open_summary(folder: Path) -> tuple[Summary, State]:
     # Asked first, or a run that ended between the two looks would pass for killed.
     active = is_held(folder) if (folder / files.SUMMARY).is_file() else None
@@ -175,9 +163,7 @@ def open_summary(folder: Path) -> tuple[Summary, State]:
 
 def open_scenario(folder: Path, summary: Summary) -> tuple[Scenario, Units]:
     """With the units that a summary of version 0.1.0 does not give."""
-    document, beside, label = read_document(folder / SCENARIO_FILE)
-    _accept_traces(document)
-    scenario = Scenario(document, beside, label)
+    scenario = Scenario(*read_document(folder / SCENARIO_FILE))
     # That version saved `slot_seconds = 1` for every scenario that gave no time.
     if summary.version is None and (scenario.slot_seconds != 1 or scenario.start_time):
         return scenario, Units(slot_seconds=scenario.slot_seconds)

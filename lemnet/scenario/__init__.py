@@ -7,4 +7,5 @@ build      makes the network and its world
 policy     finds the policy, and checks its own keys
 
 `advice` looks a finished scenario over, and `bundle` saves one with the files that it names.
+`kept` is what was read from those, and `released` opens the folders of releases that did not keep it.
 """

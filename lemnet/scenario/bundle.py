@@ -4,13 +4,14 @@ import logging
 import re
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from lemnet.scenario import kept
 from lemnet.scenario.keys.defaults import apply_defaults
 from lemnet.scenario.keys.schema import FORMAT
 from lemnet.scenario.policy.saving import Unsaveable, unsaved_name
@@ -27,12 +28,16 @@ class Bundle:
     """The resolved scenario, as TOML."""
     files: dict[str, Path]
     """For each relative path in the text, the file to put there."""
+    kept: dict[str, bytes] = field(default_factory=dict)
+    """What was read from those files, by relative path."""
 
     def write(self, folder: Path) -> Path:
         for name, original in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if not ((folder / name).exists() and (folder / name).samefile(original)):
                 shutil.copyfile(original, folder / name)
+        for name, content in self.kept.items():
+            (folder / name).write_bytes(content)
         (folder / SCENARIO_FILE).write_text(self.text, encoding="utf-8")
         return folder / SCENARIO_FILE
 
@@ -72,7 +77,13 @@ def bundle(
         for key in ("harvest", "channel", "delivery", "arrivals"):
             if isinstance(table.get(key), dict) and "trace" in table[key]:
                 table[key] = table[key] | {"trace": moved(table[key]["trace"])}
-    return Bundle(as_toml(document), {name: path for path, name in names.items()})
+                if not scenario.traces.as_released:
+                    table[key].pop("read_as", None)
+    read = {
+        moved(name) + kept.ending(beside(scenario.folder, name), options): kept.encoded(trace)
+        for (name, options), trace in scenario.traces.read.items()
+    }
+    return Bundle(as_toml(document), {name: path for path, name in names.items()}, read)
 
 
 def bundle_for_results(scenario: Scenario) -> tuple[Bundle, str | None]:
@@ -85,7 +96,7 @@ def bundle_for_results(scenario: Scenario) -> tuple[Bundle, str | None]:
         log.warning("note: this run cannot be repeated from its folder: %s", reason)
         own = bundle(scenario, policy=unsaved_name(kind, error.reason))
         comment = "# This run cannot be repeated from this folder, since its policy could not be saved.\n"
-        return Bundle(comment + own.text, own.files), reason
+        return replace(own, text=comment + own.text), reason
 
 
 def as_toml(document: Mapping[str, Any]) -> str:

@@ -34,6 +34,7 @@ from lemnet.scenario.keys.schema import EventKeys, ScenarioKeys
 from lemnet.scenario.keys.table import BadKey
 from lemnet.scenario.keys.traces import TraceKeys
 from lemnet.scenario.policy.choice import ChosenPolicy, Named, choose_policy, find_policy, keys_model
+from lemnet.scenario.released import as_it_was_run
 from node_agent.shell.catalog import split_file
 
 _ROWS = 2_000
@@ -77,12 +78,12 @@ class Scenario:
             builder.add_live_events()
         self._builder = builder
         self.seed, self.slot_seconds = keys.seed, float(keys.slot_seconds)
-        self._playbacks = processes.playbacks
+        self.traces = processes.traces
         self.joules = convert.joules
         """Its energies are joules, since the file uses a unit of energy, power or current."""
         self.timed = timed or "slot_seconds" in document
         """The file says how long a slot is, or gives an amount that depends on it."""
-        self.start_time = processes.start_time
+        self.start_time = self.traces.start_time
         """The date of slot 0, if its traces have one."""
         self.packet_bytes = keys.packet_bytes
         self.devices, self.link_costs = devices, costs
@@ -124,7 +125,7 @@ class Scenario:
 
     def notices(self) -> list[str]:
         """What was filled in or repeated in the traces, each said once, and the defaults that go unused."""
-        traces = dict.fromkeys(n for playback in self._playbacks for n in playback.notices(self.slots))
+        traces = dict.fromkeys(n for playback in self.traces.playbacks for n in playback.notices(self.slots))
         senders = [name for name, links in zip(self.document["nodes"], self.network.out_links) if links]
         return [*traces, *unused_defaults(self.document, senders)]
 
@@ -227,7 +228,7 @@ def read_document(scenario: Source) -> tuple[dict[str, Any], Path, str]:
         return copy.deepcopy(dict(scenario)), Path(), "scenario"
     path = source.find(os.fspath(scenario))
     label = path.stem if path.parent == source.EXAMPLES else str(path)
-    return source.read(path, label), path.parent, label
+    return as_it_was_run(source.read(path, label), path), path.parent, label
 
 
 def _checked(document: Mapping[str, Any]) -> ScenarioKeys:

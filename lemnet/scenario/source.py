@@ -12,6 +12,8 @@ from lemcore.text import decode_toml, read_bytes
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SCENARIO_FILE = "scenario.toml"
 EXAMPLE_PREFIX = "example:"
+FIRST_VERSION = "0.1.0"
+"""Its folders do not name their version."""
 
 
 def examples() -> dict[str, Path]:

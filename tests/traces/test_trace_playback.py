@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from channel_emulator.rules.trace import Readings
-from lemcore.errors import InputError
 from lemnet.readers.traces import Options, Playback, files
 from lemnet.readers.traces.timeline import build
+from lemnet.scenario.keys.table import BadKey
 from lemnet.scenario.keys.traces import TraceKeys
+from playing import playback_of
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def play(tmp_path):
     def play(text, slot_seconds, **keys):
         path = tmp_path / f"log{len(list(tmp_path.iterdir()))}.csv"
         path.write_text(text)
-        return TraceKeys(trace=path.name, **keys).playback(path, slot_seconds)
+        return playback_of(path, slot_seconds, **keys)
 
     return play
 
@@ -137,7 +138,7 @@ def test_start_picks_a_date_or_an_offset(play, start, hour):
 
 @pytest.mark.parametrize("start", ["2023-07-01", "3 days", "soon", "02-29", "2023-06-01T00:00Z", "-1 h"])
 def test_a_start_that_cannot_be_placed_is_refused(play, start):
-    with pytest.raises(InputError, match="`start`"):
+    with pytest.raises(BadKey, match="`start`"):
         play(hourly(day(5)), 60, start=start)
 
 
@@ -167,8 +168,8 @@ def test_a_shared_file_is_read_once_until_it_changes(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "read_text", lambda path, _: reads.append(path) or read_text(path))
     path = tmp_path / "shared.csv"
     path.write_text(hourly([3, "", 1]))
-    first, second = (TraceKeys(trace="x", scale=n, start=n).playback(path, 60) for n in (1, 2))
+    first, second = (playback_of(path, 60, scale=n, start=n) for n in (1, 2))
     assert (len(reads), second.peak) == (1, 6)
     assert first.notices(1000) == second.notices(1000) != []
     path.write_text(hourly([30, 1]))
-    assert TraceKeys(trace="x").playback(path, 60).peak == 30
+    assert playback_of(path, 60).peak == 30

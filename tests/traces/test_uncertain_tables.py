@@ -9,11 +9,9 @@ from datetime import date, datetime, time, timedelta
 import openpyxl
 import pytest
 
-import lemnet
 from lemcore.errors import InputError
 from lemnet.readers.tables import workbook
 from lemnet.readers.traces import Options, Playback, read_trace
-from lemnet.results.saved import open_run
 
 FIRST = datetime(2024, 5, 14, 9, 54)
 VALUES = [100, 137, 174, 121, 158, 105, 142, 179, 126, 163, 110, 147]
@@ -172,17 +170,6 @@ def test_a_damaged_first_row_is_reported(read):
 def test_the_last_row_of_a_day_is_a_row(read):
     content = table("", "{t:%Y,%j,%H%M},{v}", step=3600, first=datetime(2024, 5, 14, 23))
     assert played(read(content, column=4)) == VALUES
-
-
-def test_a_saved_run_opens_though_its_trace_is_in_doubt(tmp_path):
-    (tmp_path / "log.csv").write_text(table("time,node,p", "{t},roof,{v}\n{t},wall,3"))
-    harvest = {"trace": str(tmp_path / "log.csv"), "where": {"node": "*"}}
-    lemnet.simulate(lemnet.load("paper", slots=5, set={"nodes.1.harvest": harvest}), out=tmp_path / "run")
-    saved = tmp_path / "run" / "scenario.toml"
-    saved.write_text(saved.read_text().replace('node = "*"', ""))
-    with pytest.raises(InputError, match="`where`"):
-        lemnet.load(saved)
-    assert open_run(saved.parent).summary.slots == 5
 
 
 def test_columns_that_move_in_a_joined_log_are_refused(read):

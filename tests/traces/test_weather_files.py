@@ -11,7 +11,7 @@ import pytest
 
 from lemcore.errors import InputError
 from lemnet.readers.traces import Options, read_trace, weather
-from lemnet.scenario.keys.traces import TraceKeys
+from playing import playback_of
 
 SUN = [max(0, 600 + hour - 100 * abs(hour % 24 - 12)) for hour in range(48)]
 PLACE = "Latitude (decimal degrees): 40.0\nLongitude (decimal degrees): 5.0\nElevation (m): 10\n"
@@ -118,11 +118,11 @@ def path(tmp_path):
 )
 def test_global_irradiance_plays_in_file_order(path, name, resaved):
     path.write_text(FILES[name].replace(",", ";").replace(".", ",") if resaved else FILES[name])
-    keys = TraceKeys(trace="x", area=1, efficiency=0.5)
-    trace, playback = keys.read(path), keys.playback(path, 3600)
+    playback = playback_of(path, 3600, area=1, efficiency=0.5)
+    trace = playback.trace
     assert (trace.format, trace.missing, playback.notices(48)) == (name.split()[0], 0, [])
     assert playback.values(0, 48).tolist() == [1800 * value for value in SUN]
-    assert TraceKeys(trace="x", start="03-01 12:00").playback(path, 3600).values(0, 1) == [SUN[36]]
+    assert playback_of(path, 3600, start="03-01 12:00").values(0, 1) == [SUN[36]]
 
 
 TEN_PAST = {
@@ -138,10 +138,10 @@ TEN_PAST = {
 @pytest.mark.parametrize("name", TEN_PAST)
 def test_a_pvgis_value_plays_around_the_moment_that_it_was_taken(path, name):
     path.write_text(TEN_PAST[name])
-    tens = TraceKeys(trace="x").playback(path, 600).values(0, 288)
+    tens = playback_of(path, 600).values(0, 288)
     assert tens[69:77].tolist() == [SUN[11], *[SUN[12]] * 6, SUN[13]]  # from 11:40 to 12:40
     assert tens.sum() == 6 * sum(SUN)
-    assert TraceKeys(trace="x", start="03-01 11:40").playback(path, 3600).values(0, 1) == [SUN[36]]
+    assert playback_of(path, 3600, start="03-01 11:40").values(0, 1) == [SUN[36]]
 
 
 def test_a_pvgis_year_that_states_no_offset_says_so(path):
@@ -167,7 +167,7 @@ def test_without_pvlib_the_hint_names_the_extra(path, monkeypatch):
 
 def test_a_typical_year_ignores_the_year_of_start_and_offers_other_columns(path):
     path.write_text(tmy3())
-    assert TraceKeys(trace="x", start="2031-03-01 10:00").playback(path, 60).values(0, 1) == [SUN[34]]
+    assert playback_of(path, 60, start="2031-03-01 10:00").values(0, 1) == [SUN[34]]
     assert read_trace(path, Options(column="dni")).mean == 7
 
 
@@ -186,7 +186,7 @@ def test_epw_marks_missing_irradiance_with_9999(path):
 )
 def test_daily_nasa_power_gives_a_panel_the_days_energy(path, unit, columns, days, joules):
     path.write_text(power(unit, columns, zip(days, [5.5, 2])))
-    playback = TraceKeys(trace="x", area=1, efficiency=1).playback(path, 86400)
+    playback = playback_of(path, 86400, area=1, efficiency=1)
     assert playback.values(0, 2) == pytest.approx([5.5 * joules, 2 * joules])
 
 

@@ -25,7 +25,7 @@ class Header:
     notice: str | None = None
 
 
-def find_header(above: dict[int, str], separator: str | None, usual: list[Kind]) -> Header:
+def find_header(above: dict[int, str], separator: str | None, usual: list[Kind], line_up: bool) -> Header:
     """The best row of names among the lines `above`, which go by their numbers."""
     if not above:
         return Header()
@@ -49,11 +49,11 @@ def find_header(above: dict[int, str], separator: str | None, usual: list[Kind])
         best = max(range(len(rows)), key=lambda place: (merits[place], place))
         after = rows[best + 1] if best + 1 < len(rows) and len(rows[best + 1]) > places[-1] else []
         names = rows[best]
-        if len(names) < len(usual):
+        if len(names) < len(usual) and line_up:
             names = _lined_up(names, usual) or names
         return Header(names, units_in(after))
     numbers = list(above)
-    for place in reversed(range(len(rows))):
+    for place in reversed(range(len(rows) if line_up else 0)):
         if names := _lined_up(rows[place], usual):
             after = rows[place + 1] if place + 1 < len(rows) and names == rows[place] else []
             told = f"the header on line {numbers[place]} has {len(rows[place])} names"

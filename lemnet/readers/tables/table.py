@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from channel_emulator.rules.trace import setting
+from channel_emulator.rules.trace import Release, setting
 from lemcore.errors import InputError
 from lemcore.text import decode, read_bytes
 from lemnet.readers.tables.cells import LONGEST_LINE, PADDING, column_reader, lines_of, split, trim
@@ -63,9 +63,10 @@ def about(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_table(text: str, header_line: int | None = None) -> Sheet:
+def read_table(text: str, header_line: int | None = None, release: Release | None = None) -> Sheet:
     """`header_line` is the line of names, from 1, or 0 if there is none. Without it, it is looked for."""
-    every = lines_of(text)
+    first_release = release == "0.1.0"
+    every = lines_of(re.sub(r"(?m)^#[A-Z/0]+[!?].*\n?", "", text) if first_release else text)
     numbers = [n for n in range(header_line or 0, len(every)) if every[n].strip(PADDING + ",;|")]
     if not numbers and header_line:
         raise InputError(f"nothing follows line {header_line}; set {setting('header')} to the line of names")
@@ -90,9 +91,9 @@ def read_table(text: str, header_line: int | None = None) -> Sheet:
     first, last = numbers.index(edge(numbers)), edge(numbers[::-1])
     above = {number + 1: every[number] for number in numbers[max(first - 6, 0) : first]}
     if header_line is None:
-        header = find_header(above, separator, usual)
+        header = find_header(above, separator, usual, line_up=not first_release)
         top, *rest = (split(every[number], separator) for number in numbers[first : first + 13])
-        codes = not header.names and holds_codes(top, rest)
+        codes = not header.names and not first_release and holds_codes(top, rest)
         if codes:
             header.notice = unused(numbers[first] + 1, every[numbers[first]])
             first += 1
@@ -106,7 +107,7 @@ def read_table(text: str, header_line: int | None = None) -> Sheet:
     rows = [number for number in rows if number <= last and not _is_comment(every[number])]
     body = [every[number] for number in rows]
     sample = [split(line, separator) for line in _spread(body)]
-    if separator == "," and header_line is None:
+    if separator == "," and header_line is None and not release:
         _check_commas(header.names, sample)
     width = max(len(header.names), len(usual))
     if width > MOST_COLUMNS:

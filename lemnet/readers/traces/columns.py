@@ -6,6 +6,7 @@ from channel_emulator.rules.trace import LONGEST, SECOND, Mask, Options, Reading
 from lemcore.errors import InputError
 from lemnet.readers.tables.numbers import is_blank
 from lemnet.readers.tables.sheet import Sheet, kind_of
+from lemnet.readers.traces import first_release
 from lemnet.readers.traces.clock import Clock, read_clock
 from lemnet.readers.traces.series import EVERY, check_one_series, matching_rows
 from lemnet.readers.traces.time_columns import Timing, guessed_timing, is_bookkeeping, stated_timing
@@ -13,14 +14,17 @@ from lemnet.readers.traces.time_parts import named_parts
 
 
 def pick_readings(sheet: Sheet, options: Options) -> Readings:
-    timing = _timing(sheet, options)
+    first = options.read_as == "0.1.0"
+    sheet = first_release.cells_as_read(sheet) if first else sheet
+    timing = first_release.timing(sheet, options.time_column) if first else _timing(sheet, options)
     filters = {sheet.find(name, "where"): value for name, value in options.where if name != EVERY}
     taken = [*timing.columns, *filters]
     chosen = _value_columns(sheet, options, taken)
     clock = _clock(sheet, timing, options)
     notices = [*sheet.notices, *clock.notices]
     rows = matching_rows(sheet, filters)
-    _check_later_headers(sheet, chosen[0], ~clock.valid)
+    if not options.read_as:
+        _check_later_headers(sheet, chosen[0], ~clock.valid)
     if (undated := rows & ~clock.valid).any():
         line = sheet.lines[int(undated.argmax())]
         if undated.sum() > rows.sum() / 2:
@@ -31,7 +35,7 @@ def pick_readings(sheet: Sheet, options: Options) -> Readings:
     rows &= clock.valid
     times = clock.ticks[rows]
 
-    if sheet.format == "table" and EVERY not in dict(options.where).values():
+    if sheet.format == "table" and EVERY not in dict(options.where).values() and not options.read_as:
         parts = named_parts(sheet, list(range(len(sheet.names)))).values()
         free = [index for index in range(len(sheet.names)) if index not in (*taken, *chosen, *parts)]
         timed = times if options.step is None else None
@@ -51,7 +55,9 @@ def pick_readings(sheet: Sheet, options: Options) -> Readings:
     elif sheet.align:
         times, lead = sheet.align(times)
     name = "+".join(sheet.names[index] for index in chosen)
-    return Readings(sheet.format, name, columns[0][1], times, values, clock.calendar, notices, lead)
+    return Readings(
+        sheet.format, name, columns[0][1], times, values, clock.calendar, notices, 0 if first else lead
+    )
 
 
 def _timing(sheet: Sheet, options: Options) -> Timing:

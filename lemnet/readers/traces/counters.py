@@ -5,6 +5,7 @@ Real counters do not only rise. They are reset, they dip in their last digit, an
 """
 
 import re
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -33,10 +34,12 @@ def suspect_counter(column: str, unit: str, values: Floats, notices: list[str]) 
     notices.append(f"column {column!r} rises like a counter, but is read as it stands; {mend}")
 
 
-def rates(times: Ticks, counts: Floats, notices: list[str]) -> tuple[Ticks, Floats, int]:
+def rates(
+    times: Ticks, counts: Floats, notices: list[str], failed: Callable[[Floats], Mask]
+) -> tuple[Ticks, Floats, int]:
     """A counter's increase per second. The next reading makes up for a missing one, so none is lost."""
     known = ~np.isnan(counts)
-    known[known] = ~_failed(counts[known])
+    known[known] = ~failed(counts[known])
     if not known.all():
         notices.append(
             f"{(~known).sum():,} counts are missing or out of line; the increase is spread evenly across them"
@@ -55,7 +58,7 @@ def _likeness(values: Floats) -> Literal["close", "rough"] | None:
     steps = np.diff(values)
     if (steps < 0).sum() > 0.75 * (steps > 0).sum() + 1 and values.min() <= values.max() / 2:
         return None  # most readings, and at little cost
-    failed = _failed(values)
+    failed = failed_counts(values)
     # Clouds also take a reading down and bring it back, but they do so often.
     lapses = np.sum(failed[1:] & (values[1:] > 0) & (np.abs(steps) > values[1:] / 100))
     values = values[~failed]
@@ -77,7 +80,7 @@ def _likeness(values: Floats) -> Literal["close", "rough"] | None:
     return "close" if few and (slight or dips.sum() <= gain / 100) else "rough"
 
 
-def _failed(counts: Floats) -> Mask:
+def failed_counts(counts: Floats) -> Mask:
     """The readings that leave the count's course, after which it goes on from where it was."""
     failed = np.zeros(len(counts), bool)
     steps = np.diff(counts)

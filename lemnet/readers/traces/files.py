@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from channel_emulator.rules.trace import Options, Readings, Trace
+from channel_emulator.rules.trace import Options, Readings, Release, Trace
 from lemcore.errors import InputError
 from lemcore.text import read_bytes
 from lemnet.readers.tables.sheet import Sheet
@@ -33,11 +33,15 @@ def read_readings(path: Path, options: Options) -> Readings:
 
     Any quantity will do, such as a voltage, and negative readings stay so.
     """
-    sheet = _sheet(_file(path, _version(path)), options.sheet, options.header)
+    sheet = _sheet(_file(path, _version(path)), options.sheet, options.header, options.read_as)
     with about(path):
         readings = ordered(pick_readings(sheet, options), options)
     known = ~np.isnan(readings.values)
     return replace(readings, times=readings.times[known], values=readings.values[known])
+
+
+def digest_of(path: Path) -> bytes:
+    return _file(path, _version(path)).digest
 
 
 @dataclass(frozen=True)
@@ -65,21 +69,21 @@ def _file(path: Path, version: tuple[int, ...]) -> _File:
 
 @lru_cache(maxsize=256)
 def _named(path: Path, version: tuple[int, ...], options: Options) -> Trace:
-    return replace(_trace(_file(path, version), options), name=str(path))
+    return replace(_trace(_file(path, version), options), name=str(path), file=path.name)
 
 
 @lru_cache(maxsize=256)
 def _trace(file: _File, options: Options) -> Trace:
-    sheet = _sheet(file, options.sheet, options.header)
+    sheet = _sheet(file, options.sheet, options.header, options.read_as)
     with about(file.path):
         return build(str(file.path), pick_readings(sheet, options), options)
 
 
 @lru_cache(maxsize=4)  # a sheet holds the whole text, and is wanted again only for another column
-def _sheet(file: _File, tab: str | int | None, header: int | None) -> Sheet:
+def _sheet(file: _File, tab: str | int | None, header: int | None, release: Release | None) -> Sheet:
     text = read_text(file.path, tab)
     with about(file.path):
         sheet = read_weather(text) or read_nasa_power(text)
         if sheet is None and text.lstrip().startswith(("{\n", "[\n", "[{", "<?xml", "<!")):
             raise InputError("not a table, nor JSON from PVGIS or NASA POWER; export it as CSV")
-        return sheet or read_table(text, header)
+        return sheet or read_table(text, header, release)

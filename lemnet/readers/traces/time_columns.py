@@ -21,7 +21,7 @@ from lemnet.readers.traces.time_parts import ADVICE, OF_DAY, ROLES, Parts, layou
 
 MIDNIGHT = re.compile(r"[T ](0?0:00(:00([.,]0+)?)?Z?|12:00(:00)? ?AM)$")
 _COUNTER = re.compile(r"#|n|n[or]\.?|(entry_)?id|idx|index|row|rec(ord)?|sample|scan|seq\w*|unnamed.*", re.I)
-_OF_DAY = re.compile(r"(?i:time|zeit|uhrzeit|hhmm|hrmn|hour_?min)|(UTC|GMT|[A-Z]{1,2}[SD]T)\b")
+OF_DAY_NAME = re.compile(r"(?i:time|zeit|uhrzeit|hhmm|hrmn|hour_?min)|(UTC|GMT|[A-Z]{1,2}[SD]T)\b")
 _PLAIN = re.compile(
     r"local|standard|solar|of|and|stamp|clock|gmt|[aecmp][sd]t|ces?t|t|hrmn|hourmin|[hms]{2,}|[dmy]+"
 )
@@ -64,7 +64,7 @@ def guessed_timing(sheet: Sheet) -> Timing:
     """With no columns if nothing looks like a time."""
     numeric = _of_kind(sheet, "number")
     parts = named_parts(sheet, numeric)
-    timely = [index for index in numeric if _names_time(sheet.names[index])]
+    timely = [index for index in numeric if names_time(sheet.names[index])]
     compact = [index for index in timely or numeric[:1] if compact_dates(sheet, index)]
     unix = [index for index in timely if unix_unit(sheet.sampled_numbers(index)) and index not in compact]
     stamps, dates, clocks = (_of_kind(sheet, kind) for kind in ("stamp", "date", "clock"))
@@ -73,7 +73,7 @@ def guessed_timing(sheet: Sheet) -> Timing:
         stamps = [index for index in stamps if index not in dates]
     # A stamp that never changes, or one beside a date for each row, is about something else.
     daily = [
-        index for index in dates if _plain(sheet, index) and _distinct(sheet, [index]) == len(sheet.lines)
+        index for index in dates if _plain(sheet, index) and distinct(sheet, [index]) == len(sheet.lines)
     ]
     if daily or unix or dates or clocks or timely or len(parts) > 1:
         stamps = [i for i in stamps if len(set(sheet.sampled(i))) > 1 and (not daily or _plain(sheet, i))]
@@ -92,13 +92,13 @@ def guessed_timing(sheet: Sheet) -> Timing:
     if date:
         if not clocks and (of_day := [parts[part] for part in OF_DAY if part in parts]):
             return Timing(date + of_day)
-        packed = [index for index in numeric if index not in date and _OF_DAY.match(sheet.names[index])]
+        packed = [index for index in numeric if index not in date and OF_DAY_NAME.match(sheet.names[index])]
         return _with_time_of_day(sheet, date, clocks + packed)
     if running := [index for index in clocks if _plain(sheet, index) or _runs(sheet, index, [])]:
         return Timing(_with_suffixes(sheet, [_best(sheet, running)]))
     if len(parts) > 1:
         return Timing(list(parts.values()))
-    if "doy" in parts and (packed := [index for index in numeric if _OF_DAY.match(sheet.names[index])]):
+    if "doy" in parts and (packed := [index for index in numeric if OF_DAY_NAME.match(sheet.names[index])]):
         return _with_time_of_day(sheet, [parts["doy"]], packed)
     running = [index for index in timely if _plain(sheet, index) or _monotone(sheet.sampled_numbers(index))]
     return Timing([_best(sheet, running)]) if running else _unnamed(sheet, numeric)
@@ -108,7 +108,7 @@ def is_bookkeeping(sheet: Sheet, index: int) -> bool:
     """Whether a column only numbers the rows or repeats the time, and so is nobody's reading."""
     name = sheet.names[index]
     numbering = _COUNTER.fullmatch(name) or (index == 0 and name == "1" and sheet.names[1:2] != ["2"])
-    return bool(numbering or _names_time(name)) and _monotone(sheet.sampled_numbers(index))
+    return bool(numbering or names_time(name)) and _monotone(sheet.sampled_numbers(index))
 
 
 def compact_dates(sheet: Sheet, index: int) -> bool:
@@ -133,7 +133,7 @@ def _of_kind(sheet: Sheet, kind: str) -> list[int]:
     return [index for index in found if kind != "clock" or not all(map(zones.is_zone, sheet.sampled(index)))]
 
 
-def _names_time(name: str) -> bool:
+def names_time(name: str) -> bool:
     """Such as "Time (UTC)", "t_ms" or "seconds"; but "T" is a temperature, and "min" a minimum."""
     first, *rest = words(name) or [""]
     if first == "t":
@@ -148,7 +148,7 @@ def _plain(sheet: Sheet, index: int) -> bool:
     return all(word in TIME_WORDS or word in TIME_UNITS or _PLAIN.fullmatch(word) for word in found)
 
 
-def _distinct(sheet: Sheet, columns: list[int]) -> int:
+def distinct(sheet: Sheet, columns: list[int]) -> int:
     return len(set(zip(*map(sheet.cells, columns))))
 
 
@@ -156,7 +156,7 @@ def _best(sheet: Sheet, candidates: list[int]) -> int:
     """The first, unless it tells far fewer rows apart than another does."""
     if len(candidates) == 1:
         return candidates[0]
-    counts = {index: _distinct(sheet, [index]) for index in candidates[:10]}
+    counts = {index: distinct(sheet, [index]) for index in candidates[:10]}
     most = max(counts.values())
     varying = [index for index, count in counts.items() if count > 1 or most == 1]
     fine = [index for index in varying if counts[index] >= 0.8 * most]
@@ -173,7 +173,7 @@ def _best(sheet: Sheet, candidates: list[int]) -> int:
 def _with_time_of_day(sheet: Sheet, date: list[int], candidates: list[int]) -> Timing:
     plain = [index for index in candidates if _plain(sheet, index)]
     mend = f"set {setting('time_column')} to the date's column, and to the time of day's if there is one"
-    daily = _distinct(sheet, date) == len(sheet.lines)
+    daily = distinct(sheet, date) == len(sheet.lines)
     if not candidates:
         after = max(date) + 1
         if not daily and _may_be_time_of_day(sheet, after) and _runs(sheet, after, date):
@@ -209,7 +209,7 @@ def _may_be_time_of_day(sheet: Sheet, index: int) -> bool:
 
 def _at_one_hour(sheet: Sheet, index: int) -> bool:
     """Such as the "Sample time" of a reading that is taken each morning."""
-    if sheet.kinds[index] != "clock" or not _names_time(sheet.names[index]):
+    if sheet.kinds[index] != "clock" or not names_time(sheet.names[index]):
         return False
     return bool(np.ptp(parse_stamps(sheet.sampled(index), None).ticks) <= HOUR)
 
@@ -244,13 +244,16 @@ def _monotone(values: Floats) -> bool:
 
 
 def _unnamed(sheet: Sheet, numeric: list[int]) -> Timing:
-    if len(numeric) < 2:
-        return Timing([])
-    if parts := layout(sheet, numeric):
+    if len(numeric) > 1 and (parts := layout(sheet, numeric)):
         return Timing(list(parts.values()), parts, _told(parts))
+    return Timing(steady_column(sheet, numeric))
+
+
+def steady_column(sheet: Sheet, numeric: list[int]) -> list[int]:
+    """A Unix time or a first column that runs one way, if there is one beside a reading."""
     ordered = [index for index in numeric[:7] if _monotone(sheet.sampled_numbers(index))]
     unix = [index for index in ordered if unix_unit(sheet.sampled_numbers(index))]
-    return Timing(unix[:1] or [index for index in ordered if index == numeric[0]])
+    return (unix[:1] or [index for index in ordered if index == numeric[0]]) if len(numeric) > 1 else []
 
 
 def _told(parts: Parts) -> str:

@@ -34,7 +34,7 @@ ROLES = (*_NAMES, "hhmm")
 OF_DAY = ("hour", "minute", "second", "milli")
 ADVICE = f'set {setting("time_column")} to each part and its column, such as "year=1", "doy=2" and "hhmm=3"'
 _SIZES = {"day": DAY, "doy": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND, "milli": 10**6}
-_RANGES = {
+RANGES = {
     "year": (1900, 2100),
     "month": (1, 12),
     "day": (1, 31),
@@ -98,7 +98,7 @@ def layout(sheet: Sheet, numeric: list[int], whole: bool = False) -> Parts:
         return sheet.numbers(index, ".")[0]
 
     def fits(part: str, index: int) -> bool:
-        values, (low, high) = sheet.sampled_numbers(index), _RANGES[part]
+        values, (low, high) = sheet.sampled_numbers(index), RANGES[part]
         within = (values >= low) & (values <= high) & (values % 1 == 0)
         return bool(values.size and within.all() and (part != "hhmm" or (values % 100 < 60).all()))
 

@@ -24,7 +24,7 @@ from channel_emulator.rules.trace import (
 )
 from lemcore.errors import InputError
 from lemnet.readers.tables.stamps import day_ticks
-from lemnet.readers.traces import counters, gaps
+from lemnet.readers.traces import counters, first_release, gaps
 
 MOST_ABSENT = 5_000_000
 LARGEST = 1e30  # instruments write 9.9e37 and the like for "out of range"
@@ -37,7 +37,7 @@ _HIGH_MARKERS = (999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 32767, 65535,
 def ordered(readings: Readings, options: Options) -> Readings:
     """In order of time, one for each moment, with NaN in place of the markers."""
     notices = list(readings.notices)
-    values = _without_markers(readings.values, options.missing)
+    values = _without_markers(readings.values, options)
     if np.isnan(values).all():
         raise InputError(f"column {readings.column!r} has no readings; set {setting('column')} to another")
     times, calendar = readings.times, readings.calendar
@@ -57,17 +57,18 @@ def ordered(readings: Readings, options: Options) -> Readings:
 def build(name: str, readings: Readings, options: Options) -> Trace:
     tidy = ordered(readings, options)
     times, values, calendar, notices = tidy.times, tidy.values, tidy.calendar, tidy.notices
-    if options.negate is None:
+    if options.negate is None and not options.read_as:
         _check_sign(readings.column, values[~np.isnan(values)], notices)
     if len(values) < 2 and options.step is None:
         raise InputError(f"one row does not show how long a reading lasts; set {setting('step')}, in seconds")
     step = gaps.usual_step(times) if options.step is None else round(options.step * SECOND)
     missing = int(np.isnan(values).sum())
     if options.cumulative:
-        times, values, end = counters.rates(times, values, notices)
+        failed = first_release.failed_counts if options.read_as == "0.1.0" else counters.failed_counts
+        times, values, end = counters.rates(times, values, notices, failed)
         measured = values[~np.isnan(values)]
     else:
-        if options.cumulative is None and readings.format == "table":
+        if options.cumulative is None and readings.format == "table" and not options.read_as:
             counters.suspect_counter(readings.column, readings.unit, values[~np.isnan(values)], notices)
         values = np.maximum(values, 0) + 0.0  # adding zero turns -0.0 into 0.0
         measured = values[~np.isnan(values)]
@@ -84,6 +85,7 @@ def build(name: str, readings: Readings, options: Options) -> Trace:
     edges, levels = _steps(times - times[0], values, end - int(times[0]), readings.lead)
     return Trace(
         name=name,
+        file=name,
         format=readings.format,
         column=readings.column,
         unit=readings.unit,
@@ -98,7 +100,6 @@ def build(name: str, readings: Readings, options: Options) -> Trace:
         notices=tuple(notices),
         edges=edges,
         levels=levels,
-        areas=np.append(0, np.cumsum(levels.astype(np.longdouble) * np.diff(edges))),
     )
 
 
@@ -127,16 +128,16 @@ def _check_sign(column: str, values: Floats, notices: list[str]) -> None:
         notices.append(f"the negative readings outweigh the others, and count as 0; {mend}")
 
 
-def _without_markers(values: Floats, extra: tuple[float, ...]) -> Floats:
+def _without_markers(values: Floats, options: Options) -> Floats:
     marked = np.isin(values, _MARKERS) | (values <= _MARKERS_BELOW)
     # Among readings such as -97 and -98, -99 is one too.
-    negative = values[~marked & (values < 0)]
+    negative = values[~marked & (values < 0) & (options.read_as != "0.1.0")]
     for marker in np.unique(values[marked & (values > _MARKERS_BELOW)]).tolist():
         if len(np.unique(negative[np.abs(negative / marker - 1) <= 0.25])) >= 2:
             marked &= values != marker
-    if len(np.unique(values[values <= _MARKERS_BELOW])) > 10:
+    if len(np.unique(values[values <= _MARKERS_BELOW])) > 10 and options.read_as != "0.1.0":
         marked &= values > _MARKERS_BELOW
-    marked |= np.isin(values, extra) | ~(np.abs(values) < LARGEST)
+    marked |= np.isin(values, options.missing) | ~(np.abs(values) < LARGEST)
     high = np.isin(values, _HIGH_MARKERS)
     if (others := values[~marked & ~high]).size:
         marked |= high & (values > 2 * others.max())

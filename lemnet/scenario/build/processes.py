@@ -1,18 +1,15 @@
 """From the keys of one process to the process."""
 
 import json
-from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from channel_emulator.rules.counted_playback import CountedPlayback
 from channel_emulator.rules.random_processes import Chain, Following, Measured, Process, Repeating, stationary
-from lemcore.errors import InputError, suggest
+from lemcore.errors import suggest
 from lemnet.readers.quantities import Kind, kind_of
-from lemnet.readers.traces import Playback
-from lemnet.scenario.keys.conversion import Converter, Key, in_units, written
+from lemnet.scenario.build.traces import Traces
+from lemnet.scenario.keys.conversion import Converter, Key, in_units
 from lemnet.scenario.keys.processes import (
     FollowKeys,
     IidKeys,
@@ -22,19 +19,16 @@ from lemnet.scenario.keys.processes import (
     StateKeys,
 )
 from lemnet.scenario.keys.schema import ScenarioKeys
-from lemnet.scenario.keys.table import BadKey, Table
+from lemnet.scenario.keys.table import BadKey, Table, within
 from lemnet.scenario.keys.traces import TraceKeys
-from lemnet.scenario.source import beside
 
 
 class Processes:
     """Equal keys give one process, except that each owner of a random one has a chain of its own."""
 
     def __init__(self, keys: ScenarioKeys, convert: Converter, unit: float, folder: Path) -> None:
-        self._convert, self._unit, self._folder = convert, unit, folder
+        self._convert, self._unit, self.traces = convert, unit, Traces(folder, convert)
         self.states = {name: _chain(f"state {name}", s, ("states", name)) for name, s in keys.states.items()}
-        self.playbacks: list[Playback] = []
-        self.start_time: datetime | None = None
         self._built: dict[object, Process] = {}
 
     def build(
@@ -62,7 +56,8 @@ class Processes:
             )
 
         if isinstance(keys, TraceKeys):
-            return Measured(self._playback(keys, role, bare, key), unit)
+            with within(*key):
+                return Measured(self.traces.playback(keys, role, voltage), unit)
         if not isinstance(keys, IidKeys | MarkovKeys | FollowKeys):
             amounts = keys.sequence if isinstance(keys, SequenceKeys) else [keys]
             return Repeating(np.array([in_units(bare(amount), unit) for amount in amounts]), slot)
@@ -76,30 +71,6 @@ class Processes:
         if len(values) != len(chain.probs):
             raise BadKey(f"the state has {len(chain.probs)} cases; give one value for each", *key, "values")
         return Following(chain, values)
-
-    def _playback(self, keys: TraceKeys, role: str, bare: Callable[[float], float], key: Key) -> Playback:
-        path, kind = beside(self._folder, keys.trace), kind_of(keys.scale)
-        played = keys.model_copy(update={"scale": bare(keys.scale)}) if kind else keys
-        try:
-            playback = played.playback(
-                path, self._convert.slot_seconds, CountedPlayback if role == "arrivals" else Playback
-            )
-            total = kind is not None and keys.read(path).cumulative
-            self.start_time = self.start_time or keys.start_time(path)
-        except InputError as error:
-            raise BadKey(str(error), *key) from None
-        if kind not in (None, Kind.SHARE):
-            if keys.area is not None:
-                raise BadKey("a panel's harvest is in joules already; give a plain number", *key, "scale")
-            if total != (kind in (Kind.ENERGY, Kind.CHARGE)):
-                column = (
-                    'a running total; give an energy, as in "1 mWh"'
-                    if total
-                    else 'a rate; give a power, as in "1 mW"'
-                )
-                raise BadKey(f"got {written(keys.scale)!r}, but the column is {column}", *key, "scale")
-        self.playbacks.append(playback)
-        return playback
 
 
 def _chain(name: str, keys: IidKeys | MarkovKeys | StateKeys, key: Key) -> Chain:

@@ -4,18 +4,16 @@ Most keys say how to read the file, and go to the reader. `start`, `scale` and t
 `efficiency` say how to play it, so nodes that differ only in those share one parsed trace.
 """
 
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 from pydantic_core import PydanticCustomError
 
-from channel_emulator.rules.trace import EPOCH, DateOrder, DecimalMark, TimeUnit
+from channel_emulator.rules.trace import DateOrder, DecimalMark, Release, TimeUnit
 from lemnet.readers.quantities import Kind
-from lemnet.readers.tables.units import watts_per_square_metre
-from lemnet.readers.traces import Options, Playback, Trace, read_trace
-from lemnet.readers.traces.start import offset_of
+from lemnet.readers.traces import Options, Trace, read_trace
 from lemnet.scenario.keys.table import Amount, Positive, Table, Units
 
 
@@ -62,6 +60,7 @@ class TraceKeys(Table):
     negate: bool | None = Field(None, description="The readings' sign is reversed.")
     header: int | None = Field(None, ge=0, description="The line that names the columns, or 0 for none.")
     sheet: Annotated[str | int | None, _one_of("a sheet's name, or its number from 1")] = None
+    read_as: Release | None = Field(None, description="Read the file as this release of lemnet did.")
 
     @model_validator(mode="after")
     def _whole_panel(self) -> Self:
@@ -83,33 +82,11 @@ class TraceKeys(Table):
             negate=self.negate,
             header=self.header,
             sheet=self.sheet,
+            read_as=self.read_as,
         )
 
     def read(self, path: Path) -> Trace:
         return read_trace(path, self.options())
-
-    def playback(self, path: Path, slot_seconds: float, kind: type[Playback] = Playback) -> Playback:
-        """The file at `path`, as these keys play it."""
-        trace = self.read(path)
-        scale = self.scale
-        remarks: tuple[str, ...] = ()
-        if self.area is not None and self.efficiency is not None:
-            watts = watts_per_square_metre(trace)
-            if watts is None:
-                remarks = (
-                    f"column {trace.column!r} names no unit of irradiance, so the panel takes it as W/m²; "
-                    "if it is not, convert it with `scale`",
-                )
-            scale *= (watts or 1) * self.area * self.efficiency * slot_seconds
-        elif trace.cumulative:
-            scale *= slot_seconds
-        return kind(trace, slot_seconds, scale, offset_of(self.start, trace), remarks)
-
-    def start_time(self, path: Path) -> datetime | None:
-        """When slot 0 begins on the file's own clock, if it has dates."""
-        trace = self.read(path)
-        since = timedelta(microseconds=(trace.origin + offset_of(self.start, trace)) // 1000)
-        return EPOCH + since if trace.calendar else None
 
 
 def _several(value: Any) -> tuple[Any, ...]:

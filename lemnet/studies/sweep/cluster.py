@@ -116,7 +116,8 @@ def _submit(runs: Sequence[Run], store: Store, client: Any) -> dict[Any, Run]:
         for run in runs:
             point = run.point
             if point.digest not in scenarios:
-                packed = _pack(store.scenario(point).parent, [SCENARIO_FILE, *point.bundle.files])
+                names = [SCENARIO_FILE, *point.bundle.files, *point.bundle.kept]
+                packed = _pack(store.scenario(point).parent, names)
                 scenarios[point.digest] = client.submit(bytes, packed, pure=False)
             futures[client.submit(lemnet_run, scenarios[point.digest], Job.of(run), pure=False)] = run
     return futures

@@ -7,8 +7,9 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from lemnet.results.convergence import targets_of
-from lemnet.results.folder import FIRST_VERSION, replace_text
+from lemnet.results.folder import replace_text
 from lemnet.results.saved import Checked, SavedRun
+from lemnet.scenario.source import FIRST_VERSION
 from lemnet.studies.sweep.grid import this_version
 
 OUTCOME = "outcome.json"

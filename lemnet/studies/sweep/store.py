@@ -3,7 +3,7 @@
     sweep.json                the points: their values, digests and seeds
     results.csv, means.csv    rewritten as runs finish
     scenarios/DIGEST/         each point's scenario, copied at the start so that later edits cannot reach it
-    inputs/                   traces and policy files by content; their other copies are hard links to these
+    inputs/                   traces, as given and as read, and policy files; other copies are hard links
     runs/DIGEST-seedN/        ordinary result folders
 
 A run is made in `.drafts` and then renamed into `runs`, so whatever stops a sweep, the folder holds whole
@@ -11,6 +11,7 @@ runs only. It is the sole record of what is done.
 """
 
 import contextlib
+import hashlib
 import os
 import shutil
 from collections.abc import Iterator, Sequence
@@ -23,10 +24,10 @@ from pydantic import Field, ValidationError
 
 from lemcore.errors import InputError, RunError
 from lemcore.text import decode, read_bytes
-from lemnet.results.folder import FIRST_VERSION, check_unused, replace_text
+from lemnet.results.folder import check_unused, replace_files, replace_text
 from lemnet.results.saved import Checked, damaged
 from lemnet.scenario.scenario import load
-from lemnet.scenario.source import SCENARIO_FILE
+from lemnet.scenario.source import FIRST_VERSION, SCENARIO_FILE
 from lemnet.studies.sweep import grid as grids
 from lemnet.studies.sweep.grid import MOST_POINTS, MOST_RUNS, Grid, Point, Run, file_digest, this_version
 from lemnet.studies.sweep.outcome import Outcome, read_outcome
@@ -110,7 +111,7 @@ class Store:
 
     def share_inputs(self, run: Run) -> None:
         """Spare the disk a copy of each trace for each run."""
-        for name in run.point.bundle.files:
+        for name in (*run.point.bundle.files, *run.point.bundle.kept):
             with contextlib.suppress(OSError):  # then the run keeps its own
                 _link(self.scenario(run.point).parent / name, self.home(run) / name)
 
@@ -200,6 +201,11 @@ class Store:
             (place / "inputs" if point.bundle.files else place).mkdir(parents=True, exist_ok=True)
             for name, original in point.bundle.files.items():
                 _link(self._kept(original, point.inputs[name]), place / name)
+            for name, content in point.bundle.kept.items():
+                shared = self.folder / "inputs" / hashlib.sha256(content).hexdigest()[:16]
+                if not (shared.exists() and shared.read_bytes() == content):
+                    replace_files({shared: content})
+                _link(shared, place / name)
             replace_text(place / SCENARIO_FILE, point.bundle.text)
 
     def _kept(self, original: Path, digest: str) -> Path:

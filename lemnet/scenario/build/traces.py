@@ -1,0 +1,73 @@
+"""The files that a scenario plays: each is read once, and what was read is remembered for its folder."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from channel_emulator.rules.counted_playback import CountedPlayback
+from channel_emulator.rules.playback import Playback
+from channel_emulator.rules.trace import EPOCH, Options, Trace
+from lemcore.errors import InputError
+from lemnet.readers.traces import read_trace
+from lemnet.readers.traces.start import offset_of
+from lemnet.scenario import kept
+from lemnet.scenario.build.trace_units import factor
+from lemnet.scenario.keys.conversion import Converter
+from lemnet.scenario.keys.table import BadKey
+from lemnet.scenario.keys.traces import TraceKeys
+from lemnet.scenario.source import beside
+
+
+class Traces:
+    def __init__(self, folder: Path, convert: Converter) -> None:
+        self._folder, self._convert = folder, convert
+        self.read: dict[tuple[str, Options], Trace] = {}
+        """By the file's name in the scenario."""
+        self.playbacks: list[Playback] = []
+        self.start_time: datetime | None = None
+        """When slot 0 begins, on the clock of the first file that has dates."""
+        self.as_released = False
+        """Some `read_as` makes a difference."""
+
+    def playback(self, keys: TraceKeys, role: str = "harvest", voltage: float | None = None) -> Playback:
+        """`role` is the key that it is given for. A BadKey's path starts within `keys`."""
+        try:
+            playback = self._playback(keys, role, voltage)
+        except InputError as error:
+            raise BadKey(str(error)) from None
+        if keys.read_as:
+            playback = self._compared(playback, keys, role, voltage)
+        if self.start_time is None and playback.trace.calendar:
+            since = (playback.trace.origin + playback.offset) // 1000
+            self.start_time = EPOCH + timedelta(microseconds=since)
+        self.playbacks.append(playback)
+        return playback
+
+    def _playback(self, keys: TraceKeys, role: str, voltage: float | None) -> Playback:
+        trace = self._trace(keys.trace, keys.options())
+        scale, remarks = factor(keys, trace, role, self._convert, voltage)
+        kind = CountedPlayback if role == "arrivals" else Playback
+        return kind(trace, self._convert.slot_seconds, scale, offset_of(keys.start, trace), remarks)
+
+    def _trace(self, name: str, options: Options) -> Trace:
+        if (name, options) not in self.read:
+            path = beside(self._folder, name)
+            self.read[name, options] = kept.find(path, options) or read_trace(path, options)
+        return self.read[name, options]
+
+    def _compared(self, old: Playback, keys: TraceKeys, role: str, voltage: float | None) -> Playback:
+        """Whoever repeats an old run should hear if its file was misread."""
+        try:
+            new = self._playback(keys.model_copy(update={"read_as": None}), role, voltage)
+        except (InputError, BadKey) as error:
+            today = f"is refused: {str(error).removeprefix(f'{old.trace.name}: ')}"
+        else:
+            steps = ((new.trace.edges, old.trace.edges), (new.trace.levels, old.trace.levels))
+            placed = [(each.scale, each.offset, each.trace.origin) for each in (new, old)]
+            if placed[0] == placed[1] and all(np.array_equal(*pair) for pair in steps):
+                return new
+            today = f"differs: a slot's mean is {new.whole_mean():.4g}, against {old.whole_mean():.4g}"
+        self.as_released = True
+        old.remarks += (f"it plays as lemnet {keys.read_as} read it (`read_as`); read afresh, it {today}",)
+        return old
