@@ -31,6 +31,8 @@ class Playback:
         self.scale = scale
         self.offset = offset
         self.remarks = remarks
+        self.frost: Playback | None = None
+        """What was left out of this harvest, because the battery was too cold to take it."""
         self.peak = trace.extremes[1] * scale
 
     def values(self, first: int, count: int) -> Floats:

@@ -7,7 +7,7 @@ coincide do, however long the run.
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d", "excel"]
 DecimalMark = Literal[".", ","]
+Fill = Literal["zero", "line"]
 Release = Literal["0.1.0", "0.2.0"]
 
 SECOND = 10**9
@@ -25,6 +26,7 @@ HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 LONGEST = 36525 * DAY  # twice this still fits in 64 bits
 EPOCH = datetime(1970, 1, 1)
+FREEZING = 273.15  # kelvin
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,19 @@ class Options:
     negate: bool | None = None
     header: int | None = None
     sheet: str | int | None = None
+    unit: str | None = None
+    sort: bool | None = None
+    fill: Fill | None = None
+    midnight_sun: bool | None = None
+    tilt: float | None = None
+    azimuth: float | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    utc_offset: float | None = None
+    assumed_unit: str | None = None
+    """What the scenario will take the column for, if the file does not say."""
+    air: bool | None = None
+    """Read the air's temperature, in kelvin, in place of a harvest."""
     read_as: Release | None = None
     """Read as that release did, for its result folders. Nothing is then questioned."""
 
@@ -53,6 +68,22 @@ class Calendar:
 
     utc_offset: int | None = None
     typical: bool = False  # a year whose number means nothing
+
+
+class Measure(NamedTuple):
+    """What a unit measures, and its size in SI units.
+
+    The kinds are power, current, energy, charge, irradiance (W/m²), irradiation (J/m²), share, light (such
+    as lux) and other.
+    """
+
+    kind: str
+    size: float
+
+    @property
+    def is_amount(self) -> bool:
+        """As against a rate."""
+        return self.kind in ("energy", "charge", "irradiation")
 
 
 @dataclass
@@ -77,8 +108,8 @@ class Readings:
 class Trace:
     """A step function with no holes, and an account of how the file was read.
 
-    `levels[i]` holds from `edges[i]` to `edges[i + 1]`.
-    `mean` and `max` are over the file's own readings, without what was filled in.
+    `levels[i]` holds from `edges[i]` to `edges[i + 1]`. A counter's levels are for a second, and those of
+    any other amount, such as Wh, for `step_seconds`. `mean` and `max` leave out what was filled in.
     """
 
     name: str
@@ -87,6 +118,7 @@ class Trace:
     format: str
     column: str
     unit: str
+    measure: Measure | None
     rows: int
     step_seconds: float
     missing: int

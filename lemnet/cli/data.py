@@ -38,6 +38,17 @@ def trace(
     negate: Annotated[bool | None, Option(help="Whether the readings' sign is reversed.")] = None,
     header: Annotated[int | None, Option(help="The line that names the columns, or 0 for none.")] = None,
     sheet: Annotated[str | None, Option(help="A workbook's sheet: its name, or its number from 1.")] = None,
+    unit: Annotated[str | None, Option(help="The column's unit, in place of what the file says.")] = None,
+    sort: Annotated[
+        bool, Option("--sort", help="Sort the rows, and average those that share a time.")
+    ] = False,
+    fill: Annotated[str | None, Option(help="What missing readings become: zero or line.")] = None,
+    midnight_sun: Annotated[bool, Option("--midnight-sun", help="Its light at midnight is real.")] = False,
+    tilt: Annotated[float | None, Option(help="Show the light on a plane this many degrees steep.")] = None,
+    azimuth: Annotated[float | None, Option(help="The way that plane faces; 180 is south.")] = None,
+    latitude: Annotated[float | None, Option(help="For --tilt, if the file names no place.")] = None,
+    longitude: Annotated[float | None, Option(help="Likewise; east is positive.")] = None,
+    utc_offset: Annotated[float | None, Option(help="For --tilt: the file's time zone, in hours.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Show how a trace file is read.
@@ -68,13 +79,25 @@ def trace(
         "negate": negate,
         "header": header,
         "sheet": sheet,
+        "unit": unit,
+        "sort": sort,
+        "fill": fill,
+        "midnight_sun": midnight_sun,
+        "tilt": tilt,
+        "azimuth": azimuth,
+        "latitude": latitude,
+        "longitude": longitude,
+        "utc_offset": utc_offset,
         "where": dict(pair.split("=", 1) for pair in where or ()),
     }
     try:
         keys = TraceKeys.model_validate({"trace": str(file), **given})
     except ValidationError as error:
         fault = error.errors()[0]
-        raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}") from None
+        key = (fault["loc"] or fault["ctx"]["error"].key)[0]
+        raise InputError(
+            f"--{str(key).replace('_', '-')}: {fault['msg'].removeprefix('Value error, ')}"
+        ) from None
     found = keys.read(beside(Path(), str(file)))
     if as_json:
         print(json.dumps(facts(found), indent=2))
@@ -87,7 +110,9 @@ def trace(
 
 def import_topology(
     file: Annotated[str, Argument(metavar="FILE", help="A topology file; or line, grid, tree or random.")],
-    sink: Annotated[str | None, Option(help="The node that collects the data (generated: 0).")] = None,
+    sink: Annotated[
+        list[str] | None, Option(help="A node that collects the data; repeatable (generated: 0).")
+    ] = None,
     reach: Annotated[float | None, Option("--range", help="Link positions that are this close.")] = None,
     min_pdr: Annotated[float, Option(help="Leave out links with a lower delivery ratio.")] = 0.1,
     directed: Annotated[bool, Option("--directed", help="An edge list's edges work one way.")] = False,
@@ -108,12 +133,15 @@ def import_topology(
         float | None, Option(help="With --radio: metres between generated neighbours.")
     ] = None,
     exponent: Annotated[float | None, Option(help="With --radio: the path-loss exponent.")] = None,
+    unit: Annotated[
+        str | None, Option(help="Of x and y: m, km, cm, mm, ft, yd, mi, lat-lon or lon-lat.")
+    ] = None,
 ) -> None:
     """Print a scenario for a topology file, or for a generated network.
 
     FILE is GraphML, GML, a K7 trace, an edge list (two names on each line) or node positions (a name, x
-    and y on each line, with --range). A list may be text, .xlsx or JSON. What is left out is reported on
-    standard error.
+    and y on each line, with --range). A list may be text, .xlsx, JSON, KML or GPX. What is left out is
+    reported on standard error.
 
     \b
     Example:
@@ -131,17 +159,24 @@ def import_topology(
             f"--{'exponent' if spacing is None else 'spacing'} needs --radio; add it, as in --radio cc2420"
         )
     heard = None if radio is None else math.ceil(Propagation.of(radio, exponent).reach(min_pdr))
-    flags = {"nodes": nodes, "columns": columns, "branching": branching, "seed": seed, "range": reach}
+    flags = {
+        "nodes": nodes,
+        "columns": columns,
+        "branching": branching,
+        "seed": seed,
+        "range": reach,
+        "unit": unit,
+    }
     flags_given = {flag: value for flag, value in flags.items() if value is not None}
     if file in _SHAPE_FLAGS and (nodes is not None or not Path(file).is_file()):
         topology = _generate(file, flags_given)
-        sink = shapes.SINK if sink is None else sink
-    elif extra := sorted(set(flags_given) - {"range"}):
+        sink = sink or [shapes.SINK]
+    elif extra := sorted(set(flags_given) - {"range", "unit"}):
         raise InputError(
             f"--{extra[0]} is for line, grid, tree or random; name one of these, or leave it out"
         )
     else:
-        topology = read_topology(Path(file), reach, directed, form, weight, sheet, heard)
+        topology = read_topology(Path(file), reach, directed, form, weight, sheet, heard, unit)
     if radio is not None:
         topology = with_radio(topology, radio, spacing, exponent)
     with about(Path(file)):

@@ -88,6 +88,8 @@ def load_scenario(name: str, slots: int | None, seed: int | None, changes: list[
 
     with prints_aside():
         scenario = load(name, slots=slots, seed=seed, set=changes or ())
+    for line in scenario.traces.accounts():
+        logging.getLogger("lemnet").info("read: %s", line)
     for notice in scenario.notices():
         logging.getLogger("lemnet").info("note: %s", notice)
     return scenario

@@ -12,8 +12,19 @@ from decimal import Context, Decimal
 from enum import Enum
 from functools import lru_cache
 
+from channel_emulator.rules.trace import DAY, HOUR, SECOND
 from lemcore.errors import suggest
-from lemnet.readers.tables.units import TIME_UNITS
+
+_SPELLINGS = {
+    1: "ns nsec nanos nanosecond nanoseconds",
+    10**3: "us μs usec micros microsecond microseconds",
+    10**6: "ms msec millis millisecond milliseconds",
+    SECOND: "s sec secs second seconds",
+    60 * SECOND: "min mins minute minutes",
+    HOUR: "h hr hrs hour hours",
+    DAY: "d day days",
+}
+TIME_UNITS = {word: ticks for ticks, words in _SPELLINGS.items() for word in words.split()}
 
 
 class Kind(Enum):
@@ -33,6 +44,7 @@ class Kind(Enum):
     BIT_RATE = "a bit rate", "250 kbps"
     SIGNAL = "a signal level", "0 dBm"
     SIZE = "a size", "60 bytes"
+    ANGLE = "an angle", "30 deg"
 
 
 class Quantity(float):
@@ -73,7 +85,7 @@ def _units() -> dict[str, tuple[Kind, Decimal]]:
     units = {word: (Kind.TIME, Decimal(ticks) / 10**9) for word, ticks in TIME_UNITS.items()}
     for kind, size, symbols, names in (
         (Kind.ENERGY, 1, "J Ws", "joule"),
-        (Kind.ENERGY, 3600, "Wh", "watthour"),
+        (Kind.ENERGY, 3600, "Wh Whr", "watthour"),
         (Kind.POWER, 1, "W", "watt"),
         (Kind.CURRENT, 1, "A", "amp ampere"),
         (Kind.CHARGE, 1, "C As", "coulomb"),
@@ -92,6 +104,7 @@ def _units() -> dict[str, tuple[Kind, Decimal]]:
         Kind.SHARE: {"% percent": "0.01"},
         Kind.FREQUENCY: {"Hz": 1, "kHz": "1e3", "MHz": "1e6"},
         Kind.BIT_RATE: {"bps bit/s": 1, "kbps kbit/s kb/s": "1e3", "Mbps Mbit/s Mb/s": "1e6"},
+        Kind.ANGLE: {"° deg degree degrees": 1},
         Kind.SIGNAL: {"dBm": 1},
         Kind.SIZE: {"B byte bytes": 1},
     }
@@ -136,6 +149,12 @@ def _unit(spelling: str) -> tuple[Kind, Decimal, Decimal] | None:
     if above and below and above[0] in _PER_TIME and below[0] is Kind.TIME:
         return _PER_TIME[above[0]], above[1], below[1]
     return None
+
+
+def unit_of(spelling: str) -> tuple[Kind, float] | None:
+    """Its kind, and its size in SI units."""
+    unit = _unit(spelling)
+    return unit and (unit[0], float(unit[1] / unit[2]))
 
 
 @lru_cache(maxsize=4096)

@@ -19,6 +19,7 @@ from leader.rules import scheduler
 from lemcore.version import VERSION
 from lemnet.results import folder as files
 from lemnet.results import state, timeseries
+from lemnet.results.frost import add_frost
 from lemnet.results.offer_events import scenario_text
 from lemnet.results.radio_use import add_radio_use
 from lemnet.results.result import Result
@@ -176,6 +177,7 @@ class Recorder:
         scenario, emulator = self._scenario, self._emulator
         figures = summary.figures(emulator, scenario.unit)
         add_radio_use(figures, scenario, emulator.opened)
+        add_frost(figures["nodes"], scenario, emulator.slot)
         history = self.history
         running = history.running_seconds + (0.0 if self._started is None else now - self._started)
         result = Result(
@@ -198,6 +200,7 @@ class Recorder:
             bound_method=bound and bound.method,
             bound_follows_run=bound is not None and bound.follows_run,
             **figures,
+            traces=scenario.traces.facts(),
             timing={
                 "wall_seconds": history.wall_seconds + now - self._created,
                 "slots_per_second": emulator.slot / running if running else 0.0,

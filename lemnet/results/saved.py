@@ -34,6 +34,7 @@ class EnergyFigures(Checked):
     wasted: float
     final: float
     receive: float = 0.0
+    frost: float = 0.0
     listen: float = 0.0
     beacons: float = 0.0
     boot: float = 0.0

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from channel_emulator.rules.trace import LONGEST, Calendar, Options, Trace
+from channel_emulator.rules.trace import LONGEST, Calendar, Measure, Options, Trace
 from lemcore.errors import InputError
 from lemcore.text import read_bytes
 from lemnet.readers.traces.files import digest_of
@@ -32,6 +32,7 @@ class _Kept(msgspec.Struct):
     format: str
     column: str
     unit: str
+    measure: Measure | None
     rows: _Count
     step_seconds: Annotated[float, msgspec.Meta(gt=0, le=1e10)]
     missing: _Count

@@ -11,6 +11,8 @@ import networkx as nx
 from lemnet.scenario.radios.datasheets import Radio
 from lemnet.topology.graph import Collection
 
+_BEYOND = ""
+"""No node has this name. It stands for wherever the sinks send their data."""
 _PAYLOAD = 40
 _SLOT_SECONDS = 60
 _BUFFER = 64
@@ -73,11 +75,12 @@ def _busiest(network: Collection, radio: Radio) -> tuple[float, float]:
     """The most attempts and joules that a node spends on one report from each, by the cheapest routes."""
     graph = nx.DiGraph()
     graph.add_weighted_edges_from((link.head, link.tail, 1 / (link.pdr or 1)) for link in network.links)
-    parents, costs = nx.dijkstra_predecessor_and_distance(graph, network.sink)
+    graph.add_weighted_edges_from((_BEYOND, sink, 0) for sink in network.sinks)
+    parents, costs = nx.dijkstra_predecessor_and_distance(graph, _BEYOND)
     relayed: Counter[str] = Counter()
     attempts = joules = 0.0
     send, receive = radio.send_energy(_PAYLOAD), radio.receive_energy(radio, _PAYLOAD)
-    for node in sorted(costs, key=costs.__getitem__, reverse=True)[:-1]:
+    for node in sorted(filter(costs.get, costs), key=costs.__getitem__, reverse=True):
         parent = parents[node][0]
         relayed[parent] += relayed[node] + 1
         tries = (relayed[node] + 1) * graph[parent][node]["weight"]

@@ -5,6 +5,7 @@ they are merged, renamed or left out, each with a note.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -12,6 +13,7 @@ import networkx as nx
 
 from lemcore import limits
 from lemcore.errors import InputError, listing, suggest
+from lemnet.readers.topologies.geometry import distance
 from lemnet.readers.topologies.reception import DBM
 from lemnet.readers.topologies.topology import Edge, Topology, printable
 from lemnet.scenario.radios.datasheets import Radio
@@ -21,7 +23,7 @@ MIN_PDR = 0.1
 
 @dataclass(frozen=True)
 class Collection:
-    """Named nodes that can all reach the sink, and one directed link at most from each to each."""
+    """Named nodes that can all reach a sink, and one directed link at most from each to each."""
 
     source: str
     sink: str
@@ -31,10 +33,15 @@ class Collection:
     positions: dict[str, tuple[float, ...]] = field(default_factory=dict)
     globe: bool = False
     radio: Radio | None = None
+    other_sinks: tuple[str, ...] = ()
+
+    @property
+    def sinks(self) -> list[str]:
+        return [self.sink, *self.other_sinks]
 
 
-def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -> Collection:
-    """The network that reports to `sink`, without links whose delivery ratio is below `min_pdr`."""
+def collect_at(topology: Topology, sink: str | Sequence[str] | None, min_pdr: float = MIN_PDR) -> Collection:
+    """The network that reports to `sink`, or to any of several, without links that are below `min_pdr`."""
     notes = list(topology.notes)
     if any(edge.decibels is not None for edge in topology.edges):
         notes.append(
@@ -44,7 +51,8 @@ def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -
     if topology.spacing is None and any(edge.length is not None for edge in topology.edges):
         notes.append("left out the edges' lengths; --radio turns them into deliveries")
     names = _unique_names(topology.labels, notes)
-    root = _find_sink(topology, names, sink)
+    wanted: Sequence[str | None] = [sink] if isinstance(sink, str) else sink or [None]
+    roots = list(dict.fromkeys(_find_sink(topology, names, each) for each in wanted))
     links = _links(topology, names, notes)
     if weak := {link for link in links if link.pdr is not None and (link.pdr < min_pdr or link.pdr == 0)}:
         notes.append(
@@ -55,13 +63,20 @@ def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -
     if 0 < (unrated := sum(link.pdr is None for link in links)) < len(links):
         notes.append(f"{unrated:,} links have no delivery ratio, and get the placeholder channel")
     graph = nx.DiGraph(link[:2] for link in links)
-    graph.add_node(root)
-    connected = nx.shortest_path_length(graph, target=root)
-    if len(connected) == 1:
+    graph.add_nodes_from(roots)
+    connected = nx.multi_source_dijkstra_path_length(graph.reverse(copy=False), roots)
+    if len(connected) == len(roots):
         mend = "lower --min-pdr" if weak else "check the links (for positions, raise --range)"
         if weak and topology.radio:
             mend += f", or bring the nodes within the reach of {topology.radio.name}"
-        raise InputError(f"no node can reach {root!r}; pick another --sink, or {mend}")
+        elif topology.radio and topology.positions:
+            mend = f"use a radio that reaches further than {topology.radio.name}"
+        whom = " or ".join(map(repr, roots))
+        raise InputError(
+            f"no node can reach {whom}{_nearest(topology, names, roots)}; pick another --sink, or {mend}"
+        )
+    if unheard := [root for root in roots if not graph.in_degree(root)]:
+        notes.append(f"no link leads to these sinks: {listing(unheard)}")
     kept = [link for link in links if link.tail in connected and link.head in connected]
     if stranded := [name for name in names.values() if name not in connected]:
         notes.append(
@@ -72,7 +87,25 @@ def collect_at(topology: Topology, sink: str | None, min_pdr: float = MIN_PDR) -
     check_size(len(connected), len(kept))
     nodes = [name for name in names.values() if name in connected]
     positions = {names[node]: place for node, place in topology.positions.items()}
-    return Collection(topology.source, root, nodes, kept, notes, positions, topology.globe, topology.radio)
+    return Collection(
+        topology.source,
+        roots[0],
+        nodes,
+        kept,
+        notes,
+        positions,
+        topology.globe,
+        topology.radio,
+        tuple(roots[1:]),
+    )
+
+
+def _nearest(topology: Topology, names: dict[str, str], roots: list[str]) -> str:
+    places = {names[node]: place for node, place in topology.positions.items()}
+    sinks = [places.pop(root) for root in roots if root in places]
+    apart = [distance(sink, place, topology.globe) for sink in sinks for place in places.values()]
+    in_metres = topology.globe or topology.unit_known or topology.radio
+    return f", and the nearest is {min(apart):,.0f} m away" if apart and in_metres else ""
 
 
 def check_size(nodes: int, links: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from lemcore.errors import InputError, suggest
 from lemnet.readers.topologies.geometry import distance
+from lemnet.readers.topologies.places import settle
 from lemnet.readers.topologies.reception import DBM, DELIVERY, HALF_DBM
 from lemnet.readers.topologies.topology import Edge, Topology
 from lemnet.scenario.radios.datasheets import BUILT_IN, Lora, Radio
@@ -60,6 +61,10 @@ def with_radio(
     """
     model = Propagation.of(radio, exponent)
     notes, metres = list(topology.notes), 1.0
+    topology = replace(topology, notes=notes)
+    unmeasured = any(edge.pdr is None and edge.length is None for edge in topology.edges)
+    if unmeasured and topology.spacing is None and not topology.unit_known:
+        settle(topology, None, model.reach(0.5))
     if topology.spacing is not None:
         if spacing is not None and not 0 < spacing < 1e9:
             raise InputError(f"--spacing is {spacing:g}; give metres above 0")
@@ -68,7 +73,7 @@ def with_radio(
         notes.append(f"neighbours are up to {spacing:g} m apart (--spacing)")
     elif spacing is not None:
         raise InputError("--spacing is for line, grid, tree or random; leave it out")
-    elif topology.positions and not topology.globe:
+    elif topology.positions and not (topology.globe or topology.unit_known):
         notes.append("x and y are taken as metres")
     positions = topology.positions
     if topology.spacing is not None:

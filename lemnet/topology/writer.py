@@ -41,9 +41,9 @@ _MEASURED_LINKS = (
 
 
 def scenario_text(network: Collection) -> str:
-    """A scenario in which every node sends one flow to the sink."""
+    """A scenario in which every node sends one flow, to whichever sink it reaches."""
     summary = f"{network.source}: {len(network.nodes):,} nodes and {len(network.links):,} links"
-    parts = [_comment(f"{summary}, reporting to {network.sink}.")]
+    parts = [_comment(f"{summary}, reporting to {' or '.join(network.sinks)}.")]
     parts[0] += "".join(_comment(f"Note: {note}.") for note in network.notes)
     parts += _plain(network) if network.radio is None else _devices(network, network.radio)
     text = "\n".join(parts)
@@ -65,8 +65,8 @@ def _plain(network: Collection) -> Iterator[str]:
     yield from map(_link, network.links)
     yield _comment("Every node but the sink is a source. Delete the flows of those that only relay.")
     for name in network.nodes:
-        if name != network.sink:
-            yield f'[[flows]]\n{_ends(name, network.sink)}max_rate = 1\nutility = {{ kind = "log" }}\n'
+        if name not in network.sinks:
+            yield f'[[flows]]\n{_ends(name, *network.sinks)}max_rate = 1\nutility = {{ kind = "log" }}\n'
 
 
 def _devices(network: Collection, radio: Radio) -> Iterator[str]:
@@ -74,8 +74,8 @@ def _devices(network: Collection, radio: Radio) -> Iterator[str]:
     yield settings
     # Where a node has that name, "*" would mean it alone.
     for name in network.nodes if EVERY_NODE in network.nodes else [EVERY_NODE]:
-        if name != network.sink:
-            yield f'[[flows]]\n{_ends(name, network.sink)}every = "{every}"\n'
+        if name not in network.sinks:
+            yield f'[[flows]]\n{_ends(name, *network.sinks)}every = "{every}"\n'
     yield _nodes(network)
     for link in network.links:
         yield f"[[links]]\n{_ends(link.tail, link.head)}delivery = {_share(link.pdr or 1):g}\n"
@@ -85,7 +85,7 @@ def _nodes(network: Collection) -> str:
     lines = []
     for name in network.nodes:
         lines.append(f"[nodes.{_key(name)}]\n")
-        if network.radio and name == network.sink:
+        if network.radio and name in network.sinks:
             lines.append("mains = true\n")
         if place := [f"{axis:.10g}" for axis in network.positions.get(name, ())]:
             written = "{{ lat = {}, lon = {} }}".format(*place) if network.globe else f"[{', '.join(place)}]"
@@ -109,8 +109,9 @@ def _key(name: str) -> str:
     return name if name.isascii() and name.isalnum() else _quoted(name)
 
 
-def _ends(tail: str, head: str) -> str:
-    return f"from = {_quoted(tail)}\nto = {_quoted(head)}\n"
+def _ends(tail: str, *heads: str) -> str:
+    quoted = ", ".join(map(_quoted, heads))
+    return f"from = {_quoted(tail)}\nto = {f'[{quoted}]' if heads[1:] else quoted}\n"
 
 
 def _link(link: Edge) -> str:

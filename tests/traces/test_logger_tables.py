@@ -161,7 +161,7 @@ def test_a_change_of_utc_offset_is_no_gap(read):
         (table("{s:.0f},{v}"), {}, "Unix time in s"),
         (table().replace("1250.25", "overload"), {}, "'overload' on line 3"),
         (table().replace("2024-03-14 00:10", "2024-03-14 00:99"), {}, "no readable time .* line 5"),
-        (table("{t},{v}\n{t},9"), {}, "6 rows repeat"),
+        (table("{t},{v}\n{t},{v}"), {}, "6 rows repeat"),
         (table("{t},{n}"), {}, "rises like a counter"),
         ("01.02.2024,1\n02.02.2024,2\n", {}, "read as dmy"),
     ],

@@ -153,7 +153,7 @@ def test_a_panel_gives_joules_per_slot(play, name, watts):
 
 
 def test_a_panel_on_an_unknown_unit_says_what_it_assumes(play):
-    assert "W/m²" in play(hourly([5, 5], "light (lux)"), 60, area=0.01, efficiency=0.2).notices(1)[0]
+    assert "W/m²" in play(hourly([5, 5], "light"), 60, area=0.01, efficiency=0.2).notices(1)[0]
 
 
 @pytest.mark.parametrize("keys", [{"area": 1}, {"area": 1, "efficiency": 20}, {"start": -1}, {"column": 1.5}])
@@ -165,7 +165,7 @@ def test_a_wrong_key_gives_one_error(keys):
 
 def test_a_shared_file_is_read_once_until_it_changes(tmp_path, monkeypatch):
     reads, read_text = [], files.read_text
-    monkeypatch.setattr(files, "read_text", lambda path, _: reads.append(path) or read_text(path))
+    monkeypatch.setattr(files, "read_text", lambda path, *_: reads.append(path) or read_text(path))
     path = tmp_path / "shared.csv"
     path.write_text(hourly([3, "", 1]))
     first, second = (playback_of(path, 60, scale=n, start=n) for n in (1, 2))

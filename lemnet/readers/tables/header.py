@@ -7,13 +7,13 @@ is not used is always reported.
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
-from channel_emulator.rules.trace import setting
+from channel_emulator.rules.trace import Release, setting
 from lemnet.readers.tables.cells import split
 from lemnet.readers.tables.numbers import bare_numbers
 from lemnet.readers.tables.sheet import DATA_KINDS, TIME_KINDS, Kind, kind_of
-from lemnet.readers.tables.units import TIME_WORDS, may_be_unit, words
+from lemnet.readers.tables.units import TIME_WORDS, may_be_unit, measure_of, words
 
 _TIMELY = TIME_WORDS | {"doy", "day", "hour", "t", "seconds", "millis"}
 
@@ -25,11 +25,14 @@ class Header:
     notice: str | None = None
 
 
-def find_header(above: dict[int, str], separator: str | None, usual: list[Kind], line_up: bool) -> Header:
+def find_header(
+    above: dict[int, str], separator: str | None, usual: list[Kind], release: Release | None
+) -> Header:
     """The best row of names among the lines `above`, which go by their numbers."""
     if not above:
         return Header()
     places = [place for place, kind in enumerate(usual) if kind in DATA_KINDS]
+    line_up = release != "0.1.0"
     rows = [cells_of(line, separator, usual) for line in above.values()]
 
     def merit(row: list[str]) -> float:
@@ -51,7 +54,11 @@ def find_header(above: dict[int, str], separator: str | None, usual: list[Kind],
         names = rows[best]
         if len(names) < len(usual) and line_up:
             names = _lined_up(names, usual) or names
-        return Header(names, units_in(after))
+        units = units_in(after)
+        for row in rows[:best] if release is None else ():  # a line above the names may hold them too
+            known = [unit if len(unit) > 1 and measure_of(unit) else "" for unit in units_in(row)]
+            units = [own or other for own, other in zip_longest(units, known, fillvalue="")]
+        return Header(names, units)
     numbers = list(above)
     for place in reversed(range(len(rows) if line_up else 0)):
         if names := _lined_up(rows[place], usual):

@@ -21,7 +21,7 @@ from lemnet.readers.tables.numbers import (
     parse_numbers,
 )
 from lemnet.readers.tables.stamps import StampKind, stamp_kind
-from lemnet.readers.tables.units import unit_in
+from lemnet.readers.tables.units import measure_of, unit_in
 
 Kind = Literal["number", "blank", "text"] | StampKind
 TIME_KINDS = ("date", "clock", "stamp")
@@ -40,8 +40,9 @@ class Sheet:
     """`cells(i)` is column i, and `lines` says on which line of the file each row is.
 
     The fields from `format` on are what a known format adds: its own times, the columns whose sum is its
-    global irradiance, and its markers for a missing value. `align` moves times to the beginnings of their
-    intervals, and says how long before those the readings begin to hold.
+    global irradiance, its markers for a missing value, its place, and the slope that its light falls on.
+    `align` moves times to the beginnings of their intervals, and says how long before those the readings
+    begin to hold.
     """
 
     names: list[str]
@@ -57,6 +58,9 @@ class Sheet:
     align: Callable[[Ticks], tuple[Ticks, int]] | None = None
     default: tuple[int, ...] = ()
     markers: tuple[float, ...] = ()
+    latitude: float | None = None
+    longitude: float | None = None
+    slope: float = 0
     notices: list[str] = field(default_factory=list)
 
     @property
@@ -97,7 +101,13 @@ class Sheet:
                 if "." in cell and is_number(cell):
                     raise ambiguous(cell)
         values, unit = parse_numbers(cells, mark)
-        return values, unit or self.units[index] or unit_in(self.names[index])
+        return values, unit or next(iter(self.stated_units(index)), "")
+
+    def stated_units(self, index: int) -> list[str]:
+        """In the row of units, and in the column's name. Known ones come first."""
+        return sorted(
+            filter(None, (self.units[index], unit_in(self.names[index]))), key=lambda u: not measure_of(u)
+        )
 
     def find(self, wanted: str | int, key: str) -> int:
         """The column that a key names: in full, in any case, without its unit, by number, or by a part."""

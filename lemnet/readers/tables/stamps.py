@@ -39,6 +39,9 @@ _MONTHS = (
 _CLOCK = re.compile(
     r"(?<![9:])(?P<hour>9{1,4}):(?P<minute>99?)(?!9)(?::(?P<second>99?)(?!9))?(?:[.,:](?P<fraction>9+))?"
 )
+_COMPACT_CLOCK = re.compile(
+    r"((?<=9{8}[T:_ -])|(?<=^9{8})(?=99:))(?P<hour>99):?(?P<minute>99)(:?(?P<second>99))?"
+)
 _HALF = re.compile(r"(?<![a-z])([ap])\.? ?m\b\.?", re.I)
 _ZONE = re.compile(r"\s*(?:UTC|GMT)?\s*(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?![9/.-])")
 _FILLER = re.compile(r"(?i:(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|at|of|de|t|h|uhr)|[年月日]")
@@ -196,9 +199,7 @@ def _shape(pattern: str) -> _Shape | None:
         take(half)
     if elapsed := re.match(r"(?P<days>9{1,4}) days?,? ", rest):
         take(elapsed)
-    clock = _CLOCK.search(rest) or re.search(
-        r"(?<=9{8}[T:_ -])(?P<hour>99)(?P<minute>99)(?P<second>99)?", rest
-    )
+    clock = _CLOCK.search(rest) or _COMPACT_CLOCK.search(rest)
     if clock:
         take(clock)
         if zone := _ZONE.match(rest, clock.end()):

@@ -13,11 +13,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from channel_emulator.rules.trace import Release, setting
+from channel_emulator.rules.trace import Options, Release, setting
 from lemcore.errors import InputError
 from lemcore.text import decode, read_bytes
 from lemnet.readers.tables.cells import LONGEST_LINE, PADDING, column_reader, lines_of, split, trim
 from lemnet.readers.tables.header import Header, cells_of, find_header, holds_codes, units_in, unused
+from lemnet.readers.tables.parts import one_table
 from lemnet.readers.tables.sheet import DATA_KINDS, TIME_KINDS, Kind, Sheet, kind_of
 from lemnet.readers.tables.workbook import workbook_text
 
@@ -33,7 +34,7 @@ class Tabbed(str):
     """Text that is known to have tabs between its cells, since it was a spreadsheet."""
 
 
-def read_text(path: Path, sheet: str | int | None = None) -> str:
+def read_text(path: Path, sheet: str | int | None = None, release: Release | None = None) -> str:
     """A data file's text. Its numbers are ASCII in every code page, so only a name can come out wrong."""
     data = read_bytes(path, MOST_BYTES)
     workbook = data.startswith(b"PK\x03\x04")
@@ -43,7 +44,11 @@ def read_text(path: Path, sheet: str | int | None = None) -> str:
         if sheet is not None and not workbook:
             raise InputError(f"not an .xlsx workbook; remove {setting('sheet')}")
         # A logger that loses power leaves zeros.
-        text = workbook_text(data, sheet) if workbook else decode(data, path, "cp1252").replace("\0", "")
+        text = (
+            workbook_text(data, sheet, release)
+            if workbook
+            else decode(data, path, "cp1252").replace("\0", "")
+        )
         if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > len(text[:2000]) / 50:
             raise InputError("not a text file; export it as text, such as CSV")
         if not text.strip():
@@ -63,8 +68,9 @@ def about(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_table(text: str, header_line: int | None = None, release: Release | None = None) -> Sheet:
-    """`header_line` is the line of names, from 1, or 0 if there is none. Without it, it is looked for."""
+def read_table(text: str, options: Options | None = None) -> Sheet:
+    """Without `options`, the text is in a known format, which has one table."""
+    header_line, release = (options.header, options.read_as) if options else (None, None)
     first_release = release == "0.1.0"
     every = lines_of(re.sub(r"(?m)^#[A-Z/0]+[!?].*\n?", "", text) if first_release else text)
     numbers = [n for n in range(header_line or 0, len(every)) if every[n].strip(PADDING + ",;|")]
@@ -75,7 +81,10 @@ def read_table(text: str, header_line: int | None = None, release: Release | Non
     probes = [every[number] for number in _spread(numbers)]
     stated = [every[header_line - 1]] if header_line else []
     separator = "\t" if isinstance(text, Tabbed) else _separator(stated + probes)
-    usual = _usual_row([split(line, separator) for line in probes])
+    own, other = numbers, None
+    if options and not release:
+        own, other = one_table(every, numbers, separator, stated)
+    usual = _usual_row([split(every[number], separator) for number in _spread(own)])
 
     def edge(order: list[int]) -> int:
         """The first line of data in `order`, which may lie among rows whose readings all failed."""
@@ -88,10 +97,10 @@ def read_table(text: str, header_line: int | None = None, release: Release | Non
             place -= 1
         return order[place]
 
-    first, last = numbers.index(edge(numbers)), edge(numbers[::-1])
+    first, last = numbers.index(edge(own)), edge(own[::-1])
     above = {number + 1: every[number] for number in numbers[max(first - 6, 0) : first]}
     if header_line is None:
-        header = find_header(above, separator, usual, line_up=not first_release)
+        header = find_header(above, separator, usual, release)
         top, *rest = (split(every[number], separator) for number in numbers[first : first + 13])
         codes = not header.names and not first_release and holds_codes(top, rest)
         if codes:
@@ -114,11 +123,26 @@ def read_table(text: str, header_line: int | None = None, release: Release | Non
         raise InputError(f"wider than the limit of {MOST_COLUMNS:,} columns; export fewer")
     names, units = ([*row, *[""] * width][:width] for row in (header.names, header.units))
     names = [name or str(number) for number, name in enumerate(names, 1)]
-    sheet = Sheet(names, units, column_reader(body, separator), sample, [row + 1 for row in rows], separator)
+    cells = column_reader(body, separator)
+    sheet = Sheet(names, units, cells, sample, [row + 1 for row in rows], separator)
     sheet.first_rows = [split(line, separator) for line in body[:_SAMPLE]]
-    sheet.notices = [header.notice] if header.notice else []
+    sheet.notices = [notice for notice in (header.notice, other) if notice]
     if header.names and above and _is_damaged_row(split(above[max(above)], separator), header.names, usual):
         sheet.notices.append(f"line {max(above)} cannot be read as a row, and is left out")
+    return sheet if release else _filled_down(sheet)
+
+
+def _filled_down(sheet: Sheet) -> Sheet:
+    """A label or a date that is given only where it changes, as merged cells export, holds until then."""
+    given, filled = sheet.cells, dict[int, list[str]]()
+    for index, top in enumerate(sheet.first_rows[0] if sheet.first_rows else ()):
+        if kind_of(top) in ("text", "date") and sheet.sampled(index).count("") >= len(sheet.sample) / 2:
+            labels = [cell for cell in given(index) if cell]
+            if len(set(labels)) == len(labels) > (kind_of(top) == "text"):
+                filled[index] = [(top := cell or top) for cell in given(index)]
+                for row, cell in zip(sheet.sample, _spread(filled[index])):
+                    row[index : index + 1] = [cell]
+    sheet.cells = lambda index: list(filled.get(index) or given(index))
     return sheet
 
 

@@ -1,44 +1,84 @@
-"""Units, as people write them in headers and keys: of time, of sunlight, and their multiples."""
+"""The unit of a column: where a header has it, and what it measures."""
 
 import re
 import unicodedata
 
-from channel_emulator.rules.trace import DAY, HOUR, SECOND, Trace
+from channel_emulator.rules.trace import Measure
+from lemnet.readers.quantities import unit_of
 
-_SPELLINGS = {
-    1: "ns nsec nanos nanosecond nanoseconds",
-    10**3: "us μs usec micros microsecond microseconds",
-    10**6: "ms msec millis millisecond milliseconds",
-    SECOND: "s sec secs second seconds",
-    60 * SECOND: "min mins minute minutes",
-    HOUR: "h hr hrs hour hours",
-    DAY: "d day days",
-}
-TIME_UNITS = {word: ticks for ticks, words in _SPELLINGS.items() for word in words.split()}
 TIME_WORDS = frozenset(
     {"time", "timestamp", "datetime", "date", "epoch", "unix", "unixtime", "utc", "elapsed", "uptime", "ts"}
     | {"year", "zeit", "uhrzeit", "zeitstempel", "datum", "fecha", "hora", "heure", "temps", "tijd"}
 )
+METRES = {"m": 1, "km": 1000, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
+_LENGTHS = {
+    "met": "m",
+    "kilomet": "km",
+    "centimet": "cm",
+    "millimet": "mm",
+    "f": "ft",
+    "yard": "yd",
+    "mile": "mi",
+}
 
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
+_AREA = r"[/_ .*·]*(?:per[_ ]?)?(?:(?P<area>c?m)\^?[-\u2212]?2|sq_?m)"
 _SUNLIGHT = re.compile(
-    r"(?<![A-Za-z])(?P<prefix>[kKMmuμ]?)(?i:(?P<kind>w-?hr?|w|j)"
-    r"(?:[/_ .*·]*(?:per_?)?(?P<area>c?m)\^?[-\u2212]?2|(?=/(?:hr|day)))(?:/(?P<per>hr?|day|d))?)(?![a-z])"
+    rf"(?<![A-Za-z])[kKMmuμ]?(?i:(w-?hr?|w|j)(?:{_AREA}|(?=/(?:hr|day)))(/(hr?|day|d))?)(?![a-z])"
 )
-_MULTIPLES = _PREFIXES | {"G": 1e9, "n": 1e-9, "p": 1e-12}
-_MEASURE = re.compile(r"([kKMGmuμnp]?)((?:Wh?|J|Ah?|V|VA|lx|[Ll]ux)(?:/c?m\^?2)?|)")
+_LIGHT = re.compile(r"[km]?(lx|lux)|fc|foot.?candles?|[uμ]?mol\b.*|[uμ]E\b.*", re.I)
+_OTHER = re.compile(r"(°|deg(rees?)?) ?[CF]?|[CFK]|(?i:celsius|[hk]?pa|m?bar|m/s|km/h|mm|dB|ppm|% ?rh|k?VA)")
+_MULTIPLES = {
+    "": 1.0,
+    "k": 1e3,
+    "K": 1e3,
+    "M": 1e6,
+    "G": 1e9,
+    "m": 1e-3,
+    "u": 1e-6,
+    "μ": 1e-6,
+    "n": 1e-9,
+    "p": 1e-12,
+}
+# At the end of a name, "mw" can only be a unit, but "a" may as well tell two sensors apart.
+_ENDING = re.compile(r"[kmuμ](wh?|j|ah?|v)|[wa]h|k?lux|lx|(milli|micro|kilo)?(watt|joule|amp|volt)s?", re.I)
+_INITIALS = {"w": "p|pow|pv|sol|leist", "j": "e$|en", "a": "i$|cur|strom", "v": "[uv]|spann"}
+
+
+def measure_of(unit: str) -> Measure | None:
+    """None if it is no unit that is known here."""
+    text = unicodedata.normalize("NFKC", unit).strip().replace("MJ/hr", "MJ/m2/hr")  # as NASA POWER has it
+    if _LIGHT.fullmatch(text) or _OTHER.fullmatch(text):
+        return Measure("other" if _OTHER.fullmatch(text) else "light", 1)
+    area = re.search(_AREA, text, re.I)
+    text = text.replace(area[0], "") if area else text
+    large = re.match(r"[MG](?=[Ww])", text)  # in a scenario these would be slips for milli
+    if (found := unit_of(text[bool(large) :])) is None:
+        return None
+    kind, size = found[0].name.lower(), found[1] * _MULTIPLES[large[0] if large else ""]
+    if area:
+        kind = {"power": "irradiance", "energy": "irradiation"}.get(kind, "other")
+        return Measure(kind, size * (1e4 if (area["area"] or "").lower() == "cm" else 1))
+    if kind in ("power", "energy", "current", "charge", "share"):
+        return Measure(kind, size)
+    return Measure("other", size) if kind in ("voltage", "signal") else None
 
 
 def size_in(unit: str, other: str) -> float | None:
     """How many of `other` make one `unit`, if they are multiples of the same."""
-    if unit == other:
-        return 1
-    if unit in TIME_UNITS and other in TIME_UNITS:
-        return TIME_UNITS[unit] / TIME_UNITS[other]
-    one, two = _MEASURE.fullmatch(unit), _MEASURE.fullmatch(other)
-    if one is None or two is None or one[2] != two[2]:
-        return None
-    return float(f"{_MULTIPLES[one[1]] / _MULTIPLES[two[1]]:.0e}")
+    one, two = unit_of(unit), unit_of(other)
+    if one and two:
+        return float(f"{one[1] / two[1]:.12g}") if one[0] is two[0] else None
+    for base in (unit, unit[1:]):
+        prefixes = [text.removesuffix(base) for text in (unit, other) if text.endswith(base)]
+        if len(prefixes) == 2 and _MULTIPLES.keys() >= {*prefixes}:
+            return float(f"{_MULTIPLES[prefixes[0]] / _MULTIPLES[prefixes[1]]:.0e}")
+    return None
+
+
+def length_in(text: str) -> str | None:
+    """The key of `METRES` that one of its words stands for."""
+    short = (_LENGTHS.get(re.sub(r"(ers?|res?|eet|oot|(?<=[de])s)$", "", word), word) for word in words(text))
+    return next((word for word in short if word in METRES), None)
 
 
 def may_be_unit(text: str) -> bool:
@@ -46,34 +86,27 @@ def may_be_unit(text: str) -> bool:
     return any(map(str.isalpha, text)) and len(text) <= 32 and not re.search(r"[:#=]|\d{3}", text)
 
 
+def sunlight_in(text: str) -> str:
+    found = _SUNLIGHT.search(unicodedata.normalize("NFKC", text))
+    return found[0] if found else ""
+
+
 def unit_in(name: str) -> str:
-    """The unit in a column's name: in brackets, or after a comma as in "Light, Lux (S/N: 1234)"."""
+    """The unit in a column's name: in brackets, after a comma as in "Light, Lux (S/N: 1234)", or last."""
+    bare = re.split(r"[(\[]", name)[0].strip()
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)]
-    after_comma = [text.strip() for text in re.split(r"[(\[]", name)[0].split(",")[1:]]
-    for text in (*reversed(bracketed), *after_comma):
-        if (found := _MEASURE.fullmatch(unicodedata.normalize("NFKC", text))) and found[2]:
-            return text
+    after_comma = [text.strip() for text in bare.split(",")[1:]]
+    ending = re.split(r"[\s_/.-]|(?<=[a-z]{3})(?=[A-Z])", unicodedata.normalize("NFKC", bare))[-1]
+    initial = _INITIALS.get(ending.lower())
+    meant = _ENDING.fullmatch(ending) or (initial and any(re.match(initial, w) for w in words(bare)[:-1]))
+    ending = ending if meant and not (bare.isupper() and ending[0] == "M") else ""  # milli or mega
+    if known := next(filter(measure_of, (*reversed(bracketed), *after_comma, sunlight_in(name), ending)), ""):
+        return known
     last = bracketed[-1:] if name.rstrip().endswith((")", "]")) else []
-    others = [*last, *(text for text in after_comma[-1:] if " " not in text)]
-    return next((text for text in others if may_be_unit(text) or text in ("%", "°")), "")
+    return next(filter(may_be_unit, [*last, *(text for text in after_comma[-1:] if " " not in text)]), "")
 
 
 def words(name: str) -> list[str]:
     """The lower-case words of a header, however they are joined."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W\d_]+", spaced.casefold())
-
-
-def watts_per_square_metre(trace: Trace) -> float | None:
-    """What one unit of a trace's levels is in W/m², if its file says."""
-    found = _SUNLIGHT.search(unicodedata.normalize("NFKC", f"{trace.unit} {trace.column}"))
-    if found is None:
-        return None
-    size = _PREFIXES[found["prefix"]] * (1e4 if (found["area"] or "").lower() == "cm" else 1)
-    kind = found["kind"].lower()
-    if kind == "w":
-        return size
-    joules = size if kind == "j" else size * 3600
-    if found["per"]:
-        return joules * SECOND / TIME_UNITS[found["per"].lower()]
-    return joules if trace.cumulative else joules / trace.step_seconds

@@ -12,7 +12,7 @@ from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
-from channel_emulator.rules.trace import setting
+from channel_emulator.rules.trace import Release, setting
 from lemcore.errors import InputError, listing
 from lemnet.readers.tables.numbers import is_number
 
@@ -21,14 +21,17 @@ MOST_CELLS = 10_000_000
 _MOST_ROWS = 2**20  # the format's own limit
 
 
-def workbook_text(data: bytes, wanted: str | int | None) -> str:
+def workbook_text(data: bytes, wanted: str | int | None, release: Release | None) -> str:
     try:
         _check_archive(data)
         import openpyxl
 
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            rows = _rows(_pick(book.worksheets, wanted))
+            rows = _rows(sheet := _pick(book.worksheets, wanted))
+            if release is None:
+                _unmerge(rows, sheet)
+                rows = [[_lasting(value, book.epoch) for value in row] for row in rows]
     except InputError:
         raise
     except Exception:  # its parsers raise whatever their first surprise happens to raise
@@ -91,6 +94,30 @@ def _rows(sheet: Any) -> list[list[Any]]:
     if width * len(rows) > MOST_CELLS:
         raise InputError(f"the sheet is larger than the limit of {MOST_CELLS:,} cells; export it as CSV")
     return [row + [None] * (width - len(row)) if row else row for row in rows]
+
+
+def _unmerge(rows: list[list[Any]], sheet: Any) -> None:
+    """A cell that is merged down several rows of data belongs to each. openpyxl tells only a writer which."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:
+        merged = re.findall(rb"<(?:\w+:)?mergeCell ref=.(\w+:\w+)", source.read())
+    filled = 0
+    for left, top, _, bottom in (range_boundaries(area.decode()) for area in merged):
+        first, *below = rows[(top or 1) - 1 : bottom] or [[]]
+        if (filled := filled + len(below)) > MOST_CELLS:
+            raise ValueError("merged cells overlap")
+        for row in below if left and len(first) >= left else ():
+            if any(isinstance(value, int | float) or is_number(str(value)) for value in row):
+                row[(left or 1) - 1] = first[(left or 1) - 1]
+
+
+def _lasting(value: Any, epoch: datetime) -> Any:
+    """A time of day that has run past 24:00 comes as a date, soon after the spreadsheet's day 0."""
+    if isinstance(value, datetime) and value < epoch + timedelta(days=1000):
+        # Spreadsheets count a 29 February in 1900, for which openpyxl moves the days before it.
+        return value - epoch - timedelta(days=value < datetime(1900, 3, 1))
+    return value
 
 
 def _text(value: Any, timed: bool) -> str:

@@ -4,15 +4,17 @@ import re
 import unicodedata
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 from lemcore.errors import InputError, listing, suggest
 from lemcore.text import decode, read_bytes
 from lemnet.readers.tables import table
 from lemnet.readers.tables.table import about, read_text
+from lemnet.readers.topologies.documents import json_as_list, xml_as_list
 from lemnet.readers.topologies.graphs import GML_START, read_gml, read_graphml
-from lemnet.readers.topologies.json_lists import as_list
 from lemnet.readers.topologies.k7 import read_k7
-from lemnet.readers.topologies.lists import NeedsRange, read_edges, read_positions
+from lemnet.readers.topologies.lists import NeedsRange, read_edges
+from lemnet.readers.topologies.places import UNITS, read_positions, settle
 from lemnet.readers.topologies.quality import WEIGHTS
 from lemnet.readers.topologies.topology import Topology
 
@@ -30,23 +32,27 @@ def read_topology(
     weight: str | None = None,
     sheet: str | int | None = None,
     default_reach: float | None = None,
+    unit: str | None = None,
 ) -> Topology:
     """`reach` is the radio range for positions. `directed`, and `weight` for what the number beside each
-    edge is, are for a list of edges. `sheet` picks one of a workbook's. `default_reach` serves as `reach`
-    if the file turns out to hold positions.
+    edge is, are for a list of edges. `sheet` picks one of a workbook's. `default_reach`, in metres, serves
+    as `reach` if the file turns out to hold positions. `unit` is that of x and y.
     """
     if form is not None and form not in FORMATS:
         raise InputError(f"--format: no format {form!r}; {suggest(form, FORMATS)}")
     if weight is not None and weight not in WEIGHTS:
         raise InputError(f"--weight: no kind {weight!r}; {suggest(weight, WEIGHTS)}")
+    if unit is not None and unit not in UNITS:
+        raise InputError(f"--unit: no unit {unit!r}; {suggest(unit, UNITS)}")
     text = read_text(path, sheet)
+    given = _Given(reach, False, directed, form, weight, unit)
     with about(path):
         try:
-            topology = _read(path.name, text, reach, directed, form, weight)
+            topology = _read(path.name, text, given)
         except NeedsRange:
             if default_reach is None:
                 raise
-            topology = _read(path.name, text, default_reach, directed, form, weight)
+            topology = _read(path.name, text, given._replace(reach=default_reach, in_metres=True))
     if not text.isascii() and not (data := read_bytes(path, table.MOST_BYTES)).startswith(b"PK\x03\x04"):
         try:
             decode(data, path)
@@ -56,12 +62,22 @@ def read_topology(
     return topology
 
 
-def _read(
-    name: str, text: str, reach: float | None, directed: bool, form: str | None, weight: str | None
-) -> Topology:
+class _Given(NamedTuple):
+    reach: float | None
+    in_metres: bool
+    directed: bool
+    form: str | None
+    weight: str | None
+    unit: str | None
+
+
+def _read(name: str, text: str, given: _Given) -> Topology:
+    reach, in_metres, directed, form, weight, unit = given
+    if text.lstrip().startswith("<") and len(text) <= MOST_BYTES and (points := xml_as_list(text)):
+        text, form = points, "positions"
     found = form or _recognise(text[:20_000]) or ("edges" if reach is None else "positions")
     if found == "positions" and reach is None:
-        raise NeedsRange("positions need --range")
+        raise NeedsRange("positions need --range or --radio")
     if found != "positions" and reach is not None:
         raise InputError("it lists its links; leave --range out")
     if (directed or weight) and found != "edges":
@@ -70,18 +86,19 @@ def _read(
         raise InputError(f"larger than the limit of {MOST_BYTES // 2**20} MiB; use a smaller network")
     if found in ("edges", "positions"):
         if _JSON.match(text):
-            text, stated = as_list(text, positions=reach is not None)
+            text, stated = json_as_list(text, positions=reach is not None)
             directed = directed or stated
         if text.count("\n") > MOST_ROWS:
             raise InputError(f"longer than the limit of {MOST_ROWS:,} lines; use a smaller network")
     if reach is not None:
-        return read_positions(text, name, reach)
+        return read_positions(text, name, reach, in_metres, unit)
     if found == "edges":
         topology = read_edges(text, name, directed, form is not None, weight)
     else:
         topology = {"graphml": read_graphml, "gml": read_gml, "k7": read_k7}[found](text, name)
     if not topology.edges:
         raise InputError("it holds no edges; name a file that does")
+    settle(topology, unit, None)
     return topology
 
 

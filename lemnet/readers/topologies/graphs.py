@@ -14,7 +14,7 @@ import numpy as np
 
 from lemcore.errors import InputError
 from lemnet.readers.topologies.reception import DBM, DELIVERY
-from lemnet.readers.topologies.rows import LATITUDES, LONGITUDES
+from lemnet.readers.topologies.rows import axes_in
 from lemnet.readers.topologies.topology import (
     LENGTH_NAMES,
     RATIO_NAMES,
@@ -79,13 +79,12 @@ def _positions(graph: Any) -> tuple[dict[str, tuple[float, ...]], bool]:
     globe: dict[str, tuple[float, ...]] = {}
     plane: dict[str, tuple[float, ...]] = {}
     for node, data in graph.nodes(data=True):
-        lat, lon, x, y, z = (
-            _number(data, names) for names in (LATITUDES, LONGITUDES, ("x",), ("y",), ("z",))
-        )
-        if lat is not None and lon is not None and abs(lat) <= 90 and abs(lon) <= 360:
-            globe[str(node)] = lat, lon
-        if x is not None and y is not None:
-            plane[str(node)] = (x, y) if z is None else (x, y, z)
+        numbers = {str(key): _number({"": value}, ("",)) for key, value in data.items()}
+        for places, on_globe in ((globe, True), (plane, False)):
+            names = [name for name, value in numbers.items() if value is not None]
+            place = tuple(numbers[names[index]] or 0.0 for index in axes_in(names, on_globe)[0])
+            if place and (not on_globe or (abs(place[0]) <= 90 and abs(place[1]) <= 360)):
+                places[str(node)] = place
     return globe or plane, bool(globe)
 
 

@@ -1,4 +1,4 @@
-"""Plain lists: an edge on each line, or a node and its position on each line."""
+"""Plain lists with an edge on each line."""
 
 import math
 import re
@@ -9,18 +9,15 @@ import numpy as np
 from channel_emulator.rules.trace import Floats
 from lemcore.errors import InputError, listing
 from lemnet.readers.tables.numbers import is_number, parse_numbers
-from lemnet.readers.tables.units import words
-from lemnet.readers.topologies.geometry import on_earth, pairs_within
+from lemnet.readers.tables.units import METRES, words
 from lemnet.readers.topologies.quality import check_unnamed, ratios_of
-from lemnet.readers.topologies.rows import HEADS, LATITUDES, LONGITUDES, TAILS, Rows, read_rows
+from lemnet.readers.topologies.rows import HEADS, TAILS, Rows, axes_in, read_rows
 from lemnet.readers.topologies.topology import LENGTH_NAMES, RATIO_NAMES, Edge, Topology, delivery_ratio
 
-_NAMES = ("name", "label", "id", "node", "nodeid", "mote", "moteid")
 _RATIO = re.compile(rf"['\"](?:{'|'.join(RATIO_NAMES)})['\"]: *([\d.e-]+)")
 _RATIOS = (*RATIO_NAMES, "probability", "prob", "reliability", "success")
 _STRENGTHS = frozenset({"rssi", "rss", "gain", "dbm"})
 _COSTS = frozenset({"cost", "distance", "dist", "length", "delay", "latency", "etx", "hops", "key", "id"})
-_METRES = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "cm": 0.01, "ft": 0.3048}
 _EDGE_TAGS = frozenset({"gain", "link", "edge", "arc", "e", "a"})
 
 
@@ -56,7 +53,10 @@ def read_edges(text: str, source: str, directed: bool, certain: bool, weight: st
     if not table.rows:
         raise InputError("it holds no edges; name a file that does")
     ratios, decibels = _ratios(table, (tail, head), weight)
-    lengths = _metres(table)
+    lengths = np.full(len(table.rows), np.nan)
+    if (length := table.column(LENGTH_NAMES)) is not None:
+        unit = table.length_unit(length) or ("" if words(table.header[length])[1:] else "m")
+        lengths = table.numbers(length) * METRES.get(unit, np.nan)
     lines = text.split("\n")
     edges = []
     columns = table.cells(tail), table.cells(head), ratios.tolist(), decibels.tolist(), lengths.tolist()
@@ -71,60 +71,12 @@ def read_edges(text: str, source: str, directed: bool, certain: bool, weight: st
     if not directed:
         table.notes.append("each edge is taken to work both ways; give --directed if it does not")
     labels = {node: "" for edge in edges for node in (edge.tail, edge.head)}
-    return Topology(source, labels, edges, directed, table.notes, gains=gains)
-
-
-def _metres(table: Rows) -> Floats:
-    """Each row's length, or NaN. With no unit it is taken to be in metres."""
-    column = table.column(LENGTH_NAMES)
-    if column is None:
-        return np.full(len(table.rows), np.nan)
-    usual = next((word for word in words(table.header[column])[1:] if word != "in"), "m")
-    units = (re.search(r"[^\W\d]*$", cell) for cell in table.cells(column))
-    sizes = [_METRES.get((unit and unit[0].lower()) or usual, np.nan) for unit in units]
-    return table.numbers(column) * sizes
-
-
-def read_positions(text: str, source: str, reach: float) -> Topology:
-    table = read_rows(text)
-    width = Counter(map(len, table.rows.values())).most_common(1)[0][0]
-    globe = [index for index in (table.column(LATITUDES), table.column(LONGITUDES)) if index is not None]
-    axes = [index for axis in "xyz" for index, name in enumerate(table.header) if axis in words(name)[:2]]
-    if len(axes) >= 2:
-        globe = []
-    elif len(globe) == 2:
-        axes = globe
-    elif width <= 4:
-        axes, globe = list(range(width > 2, width)), []
-        if width == 4:
-            table.notes.append("the columns are taken as name, x, y and z; a header can say otherwise")
-    else:
+    if not certain and table.column(HEADS) is None and len(labels) == 2 * len(edges) > 2:
         raise InputError(
-            "cannot tell which columns are positions; head them name, x and y, or name, lat and lon"
+            "as edges, no two of its lines would share a node; if it lists positions, head them x and y, "
+            "or lat and lon; if it lists edges, give --format edges"
         )
-    label = table.column(_NAMES)
-    if label is None:
-        free = [index for index in range(min(width, 50)) if index not in axes]
-        unique = [index for index in free if len(set(table.cells(index))) == len(table.rows)]
-        named = [index for index in unique if index == 0 or not all(map(is_number, table.cells(index)))]
-        label = next(iter(named or [index for index in free if index == 0]), None)
-    names = [str(number + 1) for number in range(len(table.rows))] if label is None else table.cells(label)
-    points = np.column_stack([table.numbers(axis) for axis in axes])
-    placed = np.asarray((np.abs(points) < 1e100).all(axis=1))
-    if placed.sum() < max(2, len(placed) / 2):
-        raise InputError("too few lines hold a position; write a name, x and y on each, or leave --range out")
-    if not placed.all():
-        lines = listing(str(line) for line, known in zip(table.rows, placed) if not known)
-        table.notes.append(f"left out lines with no position: {lines}")
-    points, names = points[placed], [name for name, known in zip(names, placed) if known]
-    places = list(map(tuple, points[:, :3].tolist()))
-    if globe:
-        points = on_earth(points[:, 0], points[:, 1])
-        table.notes.append("positions are degrees of latitude and longitude, so --range is in metres")
-    ids = [f"line{line}" for line, known in zip(table.rows, placed) if known]
-    edges = [Edge(ids[a], ids[b]) for a, b in pairs_within(points, reach)]
-    labels, positions = dict(zip(ids, names)), dict(zip(ids, places))
-    return Topology(f"{source}, range {reach:g}", labels, edges, False, table.notes, positions, bool(globe))
+    return Topology(source, labels, edges, directed, table.notes, gains=gains)
 
 
 def _ratios(table: Rows, ends: tuple[int, int], weight: str | None) -> tuple[Floats, Floats]:
@@ -211,7 +163,7 @@ def _like_matrix(table: Rows) -> bool:
 
 
 def _like_positions(table: Rows) -> bool:
-    if table.column(LATITUDES) is not None or table.column(("x",)) is not None:
+    if axes_in(table.header)[0]:
         return True
     if not all(len(row) >= 3 and is_number(row[1]) and is_number(row[2]) for row in table.rows.values()):
         return False

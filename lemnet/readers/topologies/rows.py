@@ -13,12 +13,19 @@ from lemcore.errors import InputError, listing
 from lemnet.readers.tables.cells import lines_of, split
 from lemnet.readers.tables.numbers import decimal_mark, is_blank, is_number, parse_numbers
 from lemnet.readers.tables.table import Tabbed
-from lemnet.readers.tables.units import words
+from lemnet.readers.tables.units import length_in, words
 from lemnet.readers.topologies.topology import RATIO_NAMES
 
 TAILS = ("source", "src", "from", "tail", "sender", "tx", "transmitter", "child", "start", "origin")
 HEADS = ("target", "dst", "dest", "destination", "to", "head", "receiver", "rx", "parent", "end")
-LATITUDES, LONGITUDES = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
+_AXES = {
+    "x": "(pos|coord|loc)?x(pos|coord.*|loc)?|east(ing)?|rechtswert",
+    "y": "(pos|coord|loc)?y(pos|coord.*|loc)?|north(ing)?|hochwert",
+    "z": "(pos|coord|loc)?z(pos|coord.*|loc)?",
+    "lat": "(gps|geo)?(lat(itud(in)?e?)?|breite(ngrad)?)",
+    "lon": "(gps|geo)?(lng|lon(g(itud(in)?e?)?)?|l(ä|ae)nge(ngrad)?)",
+}
+_ID = re.compile(r"(id|name|key|eui|serial|mac|address|n[or]|num(ber)?|ref|title)$", re.I)
 _PAIRED = {("node1", "node2"), ("node_a", "node_b"), ("node a", "node b"), ("node 1", "node 2"), ("u", "v")}
 _ATTRIBUTES = re.compile(r"\s\{.*\}$")  # networkx ends each edge with a dictionary
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
@@ -39,20 +46,51 @@ class Rows:
         return [row[index] if index < len(row) else "" for row in self.rows.values()]
 
     def numbers(self, index: int) -> Floats:
+        values, unit = self._parsed(index)
+        return values / 100 if unit == "%" else values
+
+    def _parsed(self, index: int) -> tuple[Floats, str]:
         every = (cell for row in self.rows.values() for cell in row)
         mark = decimal_mark(self.cells(index)) or decimal_mark(every)
         try:
-            values, unit = parse_numbers(self.cells(index), mark)
+            return parse_numbers(self.cells(index), mark)
         except InputError:
             raise InputError(
                 f"column {index + 1} is ambiguous; write plain numbers, such as 1234.5"
             ) from None
-        return values / 100 if unit == "%" else values
+
+    def length_unit(self, index: int) -> str | None:
+        """The key of `METRES` that the column's cells or its header name."""
+        return length_in(self._parsed(index)[1]) or length_in("".join(self.header[index : index + 1]))
+
+    def identifies(self, index: int) -> bool:
+        return index < len(self.header) and is_id(self.header[index])
 
     def in_percent(self, index: int) -> bool:
         """Whether the header says so, and the cells do not."""
         name = self.header[index] if index < len(self.header) else ""
         return bool(re.search(r"%|percent|pct", name, re.I)) and "%" not in "".join(self.cells(index))
+
+
+def is_id(name: str) -> bool:
+    return _ID.search(name) is not None
+
+
+def axes_in(names: list[str], globe: bool | None = None) -> tuple[list[int], bool]:
+    """The columns of x, y and perhaps z, or else of latitude and longitude; and whether it is the latter.
+
+    `globe` asks for one kind only.
+    """
+    found: dict[str, int] = {}
+    # The shortest name wins, so x before x_error; and Meshtastic's longName is no longitude.
+    for index, name in sorted(enumerate(names), key=lambda pair: len(words(pair[1]))):
+        for axis, pattern in _AXES.items():
+            if not is_id(name) and any(re.fullmatch(pattern, word) for word in words(name)):
+                found.setdefault(axis, index)
+    for axes in (("x", "y", "z"), ("lat", "lon")):
+        if len({found[axis] for axis in axes[:2] if axis in found}) == 2 and globe in (None, "lat" in axes):
+            return [found[axis] for axis in axes if axis in found], "lat" in axes
+    return [], False
 
 
 def read_rows(text: str) -> Rows:
@@ -130,11 +168,11 @@ def _cleaned(row: list[str]) -> list[str]:
 
 def _is_header(row: list[str]) -> bool:
     firsts = {word for cell in row for word in words(cell)[:1]}
-    pairs = ((TAILS, HEADS), (LATITUDES, LONGITUDES))
-    if any(firsts.intersection(one) and firsts.intersection(other) for one, other in pairs):
+    if firsts.intersection(TAILS) and firsts.intersection(HEADS):
         return not any(map(is_number, row)) and {cell.lower() for cell in row} != {"start", "end"}
-    axes = {"x", "y"} <= {word for cell in row for word in words(cell)[:2]} and len(row) > 2
-    return (axes and not any(map(is_number, row))) or tuple(cell.lower() for cell in row[:2]) in _PAIRED
+    axes, globe = axes_in(row)
+    placing = bool(axes) and (globe or len(row) > 2) and not any(map(is_number, row))
+    return placing or tuple(cell.lower() for cell in row[:2]) in _PAIRED
 
 
 def _heads_numbers(first: list[str], others: list[list[str]]) -> bool:

@@ -36,6 +36,8 @@ class Topology:
     """For a generated network, which has no scale: how far apart neighbours are in its positions."""
     radio: Any = None
     """Readers know no hardware. `lemnet.topology.with_radio` sets it."""
+    unit_known: bool = False
+    """Its x and y are metres, and not only taken to be."""
 
 
 def delivery_ratio(value: float, place: str) -> float:

@@ -10,9 +10,10 @@ import numpy as np
 
 from channel_emulator.rules.trace import DAY, HOUR, SECOND, Calendar, Floats, Mask, Options, Ticks, setting
 from lemcore.errors import InputError
+from lemnet.readers.quantities import TIME_UNITS
 from lemnet.readers.tables.sheet import Sheet
 from lemnet.readers.tables.stamps import parse_stamps
-from lemnet.readers.tables.units import TIME_UNITS, words
+from lemnet.readers.tables.units import words
 from lemnet.readers.traces.time_columns import MIDNIGHT, Timing, compact_dates, unix_unit
 from lemnet.readers.traces.time_parts import ADVICE, Parts, named_parts, part_ticks
 

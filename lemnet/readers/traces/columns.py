@@ -1,16 +1,25 @@
 """From a sheet to readings: pick the column, the rows, and their times."""
 
+import re
+
 import numpy as np
 
-from channel_emulator.rules.trace import LONGEST, SECOND, Mask, Options, Readings, setting
+from channel_emulator.rules.trace import LONGEST, SECOND, Floats, Options, Readings, setting
 from lemcore.errors import InputError
 from lemnet.readers.tables.numbers import is_blank
-from lemnet.readers.tables.sheet import Sheet, kind_of
+from lemnet.readers.tables.sheet import Sheet
+from lemnet.readers.tables.units import measure_of
 from lemnet.readers.traces import first_release
 from lemnet.readers.traces.clock import Clock, read_clock
 from lemnet.readers.traces.series import EVERY, check_one_series, matching_rows
 from lemnet.readers.traces.time_columns import Timing, guessed_timing, is_bookkeeping, stated_timing
 from lemnet.readers.traces.time_parts import named_parts
+
+LARGEST = 1e30  # instruments write 9.9e37 and the like for "out of range"
+_MARKERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9900, -9999, -9999.9, -9999.99)
+_MARKERS_BELOW = -32767
+# These can be real readings too, so they count only when they stand far above all the others.
+_HIGH_MARKERS = (999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999, 2**32 - 1)
 
 
 def pick_readings(sheet: Sheet, options: Options) -> Readings:
@@ -23,13 +32,13 @@ def pick_readings(sheet: Sheet, options: Options) -> Readings:
     clock = _clock(sheet, timing, options)
     notices = [*sheet.notices, *clock.notices]
     rows = matching_rows(sheet, filters)
-    if not options.read_as:
-        _check_later_headers(sheet, chosen[0], ~clock.valid)
     if (undated := rows & ~clock.valid).any():
         line = sheet.lines[int(undated.argmax())]
-        if undated.sum() > rows.sum() / 2:
+        lost = 0 if options.read_as else np.isfinite(sheet.magnitudes(chosen[0], undated)).sum()
+        if undated.sum() > rows.sum() / 2 or lost > max(rows.sum() / 10, 3):
             raise InputError(
-                f"line {line} and most others have no readable time; set {setting('time_column')}"
+                f"line {line} and {undated.sum() - 1:,} others have no readable time; "
+                f"mend them, or set {setting('time_column')} or {setting('step')}"
             )
         notices.append(f"{undated.sum():,} rows with no readable time are left out, the first on line {line}")
     rows &= clock.valid
@@ -47,17 +56,32 @@ def pick_readings(sheet: Sheet, options: Options) -> Readings:
         if (odd := next((row for row in unread if not is_blank(cells[row])), None)) is not None:
             notices.append(f"text such as {cells[odd][:40]!r} on line {sheet.lines[odd]} counts as missing")
 
-    lead = 0
+    values, lead = _without_markers(values, options), 0
     if options.step is not None:
         if not 1 <= options.step * SECOND <= LONGEST / len(times):
             raise InputError(f"set {setting('step')} to 1e-9 or more, and to less than 100 years in all")
         times = np.arange(len(times)) * round(options.step * SECOND)
     elif sheet.align:
         times, lead = sheet.align(times)
+    unit = _unit(sheet, chosen[0], columns[0][1], options)
     name = "+".join(sheet.names[index] for index in chosen)
-    return Readings(
-        sheet.format, name, columns[0][1], times, values, clock.calendar, notices, 0 if first else lead
-    )
+    return Readings(sheet.format, name, unit, times, values, clock.calendar, notices, 0 if first else lead)
+
+
+def _without_markers(values: Floats, options: Options) -> Floats:
+    marked = np.isin(values, _MARKERS) | (values <= _MARKERS_BELOW)
+    # Among readings such as -97 and -98, -99 is one too.
+    negative = values[~marked & (values < 0) & (options.read_as != "0.1.0")]
+    for marker in np.unique(values[marked & (values > _MARKERS_BELOW)]).tolist():
+        if len(np.unique(negative[np.abs(negative / marker - 1) <= 0.25])) >= 2:
+            marked &= values != marker
+    if len(np.unique(values[values <= _MARKERS_BELOW])) > 10 and options.read_as != "0.1.0":
+        marked &= values > _MARKERS_BELOW
+    marked |= np.isin(values, options.missing) | ~(np.abs(values) < LARGEST)
+    high = np.isin(values, _HIGH_MARKERS)
+    if (others := values[~marked & ~high]).size:
+        marked |= high & (values > 2 * others.max())
+    return np.where(marked, np.nan, values)
 
 
 def _timing(sheet: Sheet, options: Options) -> Timing:
@@ -71,20 +95,18 @@ def _timing(sheet: Sheet, options: Options) -> Timing:
         return Timing([])
 
 
-def _check_later_headers(sheet: Sheet, index: int, undated: Mask) -> None:
-    """Logs that were joined repeat their header, and need not keep their columns in place."""
-    if not undated.any():
-        return
-    cells, name = sheet.cells(index), sheet.names[index]
-    odd = [row for row in np.flatnonzero(undated)[:1000].tolist() if cells[row] != name]
-    if odd := [row for row in odd if kind_of(name) == "text" == kind_of(cells[row])]:
-        for other in range(min(len(sheet.names) + 3, 50)):
-            there = sheet.cells(other)
-            if moved := [row for row in odd if there[row] == name]:
-                raise InputError(
-                    f"line {sheet.lines[moved[0]]} is a header with {name!r} in another column; "
-                    "split the file there"
-                )
+def _unit(sheet: Sheet, index: int, found: str, options: Options) -> str:
+    """`found` is the cells' own, if they have one. They may mix the header's unit with its multiples."""
+    if options.unit or options.read_as or not measure_of(found):
+        return options.unit or found
+    for stated in sheet.stated_units(index):
+        among = re.compile(rf"[\d\s]{re.escape(stated)}$").search
+        if measure_of(stated) not in (None, measure_of(found)) and not any(map(among, sheet.cells(index))):
+            raise InputError(
+                f"column {sheet.names[index]!r} is said to be in {stated} and in {found}; "
+                f"set {setting('unit')} to the one that is right"
+            )
+    return found
 
 
 def _value_columns(sheet: Sheet, options: Options, taken: list[int]) -> tuple[int, ...]:

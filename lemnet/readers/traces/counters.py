@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from channel_emulator.rules.trace import SECOND, Floats, Mask, Ticks, setting
+from channel_emulator.rules.trace import DAY, SECOND, Floats, Mask, Readings, Ticks, setting
 from lemcore.errors import InputError
 
 _NAME = re.compile(
@@ -21,13 +21,17 @@ _NAME = re.compile(
 _LONGEST_LAPSE = 5000
 
 
-def suspect_counter(column: str, unit: str, values: Floats, notices: list[str]) -> None:
-    """Refuse a column that is named and shaped like a counter, and report one that is only shaped so."""
-    likeness = _likeness(values)
-    if not likeness:
+def suspect_counter(readings: Readings, step: int, amount: bool) -> None:
+    """Refuse a column that is surely a counter, and report one that is only shaped like one.
+
+    `amount` says that it is an energy or the like.
+    """
+    column, notices = readings.column, readings.notices
+    if not (likeness := _likeness(readings.values[~np.isnan(readings.values)])):
         return
     mend = f"set {setting('cumulative')} if it is a running total"
-    if likeness == "close" and _NAME.search(f"{column} {unit}"):
+    for_days = step < DAY and np.ptp(readings.times) > 3 * DAY  # no harvest only rises for so long
+    if likeness == "close" and (amount or for_days or _NAME.search(f"{column} {readings.unit}")):
         raise InputError(
             f"column {column!r} looks like a counter; {mend}, or to false (--no-cumulative) if not"
         )

@@ -19,8 +19,9 @@ from lemnet.readers.tables.sheet import Sheet
 from lemnet.readers.tables.table import MOST_BYTES, about, read_table, read_text
 from lemnet.readers.traces.columns import pick_readings
 from lemnet.readers.traces.nasa_power import read_nasa_power
+from lemnet.readers.traces.sky import air_temperature, on_plane
 from lemnet.readers.traces.timeline import build, ordered
-from lemnet.readers.traces.weather import read_weather
+from lemnet.readers.traces.weather import read_weather, with_place
 
 
 def read_trace(path: Path, options: Options) -> Trace:
@@ -76,14 +77,18 @@ def _named(path: Path, version: tuple[int, ...], options: Options) -> Trace:
 def _trace(file: _File, options: Options) -> Trace:
     sheet = _sheet(file, options.sheet, options.header, options.read_as)
     with about(file.path):
-        return build(str(file.path), pick_readings(sheet, options), options)
+        if options.air or options.tilt:
+            readings = (air_temperature if options.air else on_plane)(sheet, options)
+        else:
+            readings = pick_readings(sheet, options)
+        return build(str(file.path), readings, options)
 
 
 @lru_cache(maxsize=4)  # a sheet holds the whole text, and is wanted again only for another column
 def _sheet(file: _File, tab: str | int | None, header: int | None, release: Release | None) -> Sheet:
-    text = read_text(file.path, tab)
+    text = read_text(file.path, tab, release)
     with about(file.path):
         sheet = read_weather(text) or read_nasa_power(text)
         if sheet is None and text.lstrip().startswith(("{\n", "[\n", "[{", "<?xml", "<!")):
             raise InputError("not a table, nor JSON from PVGIS or NASA POWER; export it as CSV")
-        return sheet or read_table(text, header, release)
+        return with_place(sheet or read_table(text, Options(header=header, read_as=release)), text)

@@ -2,16 +2,21 @@
 
 A hole is a row with no reading, or a stretch with no rows. A short one is bridged by a straight line.
 A line across a long one would put sunlight in the night, so each of its readings is instead interpolated
-between the nearest earlier and later days that have a reading at that time of day.
+between the nearest earlier and later days that have a reading at that time of day. Where no day has
+one, the logger was asleep for the night, and the harvest was 0.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from channel_emulator.rules.trace import DAY, HOUR, Floats, Mask, Ticks
+from channel_emulator.rules.trace import DAY, HOUR, Calendar, Fill, Floats, Mask, Ticks, setting, time_text
 
 SHORT = 2 * HOUR
-RULE = "by a straight line across gaps of up to 2 h, and from the same time of the nearest days across longer"
+_RULES = {
+    None: "by a line across gaps of up to 2 h, and from the same time of the nearest days across longer",
+    "line": "by straight lines",
+    "zero": "with 0",
+}
 
 
 def usual_step(times: Ticks) -> int:
@@ -43,17 +48,37 @@ def with_absent_rows(times: Ticks, values: Floats, absent: Ticks) -> tuple[Ticks
     return times[source] + nth * spacing[source], np.where(nth == 0, values[source], np.nan)
 
 
-def fill(times: Ticks, values: Floats, step: int) -> Floats:
-    """`values` with every NaN replaced. At least one must be known."""
+def filled(
+    times: Ticks,
+    values: Floats,
+    step: int,
+    calendar: Calendar | None,
+    how: Fill | None,
+    nights: bool,
+    notices: list[str],
+) -> Floats:
+    """`values` with every NaN replaced. At least one must be known. With `nights`, those may become 0."""
     known = ~np.isnan(values)
-    filled = np.where(known, values, np.interp(times, times[known], values[known]))
+    line = np.where(known, values, np.interp(times, times[known], values[known]))
+    result = np.nan_to_num(values) if how == "zero" else line
     before, after = _neighbours(known)
     bounds = np.append(times, times[-1] + step)
     long = ~known & (bounds[after] - bounds[before + 1] > SHORT)
-    if long.any() and step < DAY:
-        daily = _from_other_days(times, values, step)
-        filled = np.where(long & ~np.isnan(daily), daily, filled)
-    return filled
+    rule = _RULES[how]
+    if long.any() and step < DAY and not how:
+        per_day = round(DAY / step)
+        phases = np.rint((times - times[0]) % DAY / DAY * per_day).astype(np.int64) % per_day
+        daily = _from_other_days(times, values, phases)
+        result = np.where(long & ~np.isnan(daily), daily, line)
+        never = long & np.isnan(daily)
+        _, phase, days = np.unique(phases, return_inverse=True, return_counts=True)
+        nightly = never & ((days[phase] > 1) | (bool(calendar) & ((times + HOUR) % DAY < 4 * HOUR)))
+        if nights and nightly.any():
+            result[never & np.isin(before, before[nightly])] = 0
+            rule += f", or with 0 at the hours that no day has; {setting('fill')} picks another way"
+    first = time_text(int(times[~known][0]), calendar)
+    notices.append(f"{(~known).sum():,} of {len(known):,} readings are missing, from {first}; filled {rule}")
+    return result
 
 
 def _neighbours(known: Mask) -> tuple[Ticks, Ticks]:
@@ -64,9 +89,7 @@ def _neighbours(known: Mask) -> tuple[Ticks, Ticks]:
     return before, after
 
 
-def _from_other_days(times: Ticks, values: Floats, step: int) -> Floats:
-    per_day = round(DAY / step)
-    phases = np.rint((times - times[0]) % DAY / DAY * per_day).astype(np.int64) % per_day
+def _from_other_days(times: Ticks, values: Floats, phases: Ticks) -> Floats:
     order = np.argsort(phases, kind="stable")
     # An entry that matches no phase stands for "no neighbour" at both index -1 and the length.
     phase, when, value = np.append(phases[order], -1), np.append(times[order], 0), np.append(values[order], 0)

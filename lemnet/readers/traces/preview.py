@@ -1,5 +1,6 @@
 """How a file was read, for a program and for a person. The plot shows the trace as a run would play it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,19 @@ def facts(trace: Trace) -> dict[str, Any]:
     }
 
 
+def in_one_line(trace: Trace, name: str) -> str:
+    unit = f"{trace.unit} per second".strip() if trace.cumulative else trace.unit
+    start = f" from {time_text(trace.origin, trace.calendar)}" if trace.calendar else ""
+    played = float(trace.areas[-1] / trace.length)
+    unit += (
+        "" if math.isclose(played, trace.mean, rel_tol=0.01) else f", or {played:.5g} over time as it plays"
+    )
+    return _printable(
+        f"{name}: column {trace.column!r} {f'in {trace.unit}' if trace.unit else 'with no unit'}, "
+        f"{trace.rows:,} rows over {span_text(trace.length)}{start}, mean {trace.mean:.5g} {unit}".strip()
+    )
+
+
 def describe(trace: Trace, plain: bool = False) -> str:
     """A few lines and a plot, which is drawn in ASCII if `plain`."""
     unit = f"{trace.unit} per second" if trace.cumulative else trace.unit
@@ -45,7 +59,11 @@ def describe(trace: Trace, plain: bool = False) -> str:
     lines = [f"{label:<9}{text}".rstrip() for label, text in rows.items()]
     lines += ["", *_plot(trace, " ...:::|#" if plain else " ▁▂▃▄▅▆▇█")]
     lines += [f"note: {notice}" for notice in trace.notices]
-    return "\n".join("".join(char if char.isprintable() else "?" for char in line) for line in lines)
+    return "\n".join(map(_printable, lines))
+
+
+def _printable(line: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in line)
 
 
 def _plot(trace: Trace, blocks: str) -> list[str]:

@@ -71,7 +71,8 @@ def check_one_series(
         mend = f"set {setting('where')} to pick one, as in {key}={found[0][:40]}"
         choices = listing(repr(label[:40]) for label in found)
         sure = named and "".join(words(name)) not in _UNSURE
-        if _several(labels, times, read, sure, named or sheet.kinds[index] == "text"):
+        numbers = None if named or sheet.kinds[index] == "text" else sheet.magnitudes(index, rows)
+        if _several(labels, times, read, sure, numbers):
             raise InputError(
                 f"it holds a series for each of {choices} in column {name!r}; "
                 f"{mend}, or {key}={EVERY} to play all the rows as one"
@@ -102,9 +103,11 @@ def _takes_turns(sheet: Sheet, index: int) -> bool:
     return names_owner(sheet.names[index]) or sum(a != b for a, b in pairwise(cells)) > len(cells) / 4
 
 
-def _several(labels: Ticks, times: Ticks | None, read: Callable[[], Floats], named: bool, text: bool) -> bool:
-    """`named` columns are called such as "node", and `text` ones at least hold no reading."""
-    count = int(labels.max()) + 1
+def _several(
+    labels: Ticks, times: Ticks | None, read: Callable[[], Floats], named: bool, numbers: Floats | None
+) -> bool:
+    """`named` columns are called such as "node". `numbers` are the labels, if they may be readings."""
+    count, text = int(labels.max()) + 1, numbers is None
     order = np.arange(len(labels))
     if times is not None:
         by_label = np.lexsort((times, labels))
@@ -126,10 +129,22 @@ def _several(labels: Ticks, times: Ticks | None, read: Callable[[], Floats], nam
     values = read()[order]
     in_turn = len(labels) >= 3 * count and np.mean(labels[count:] == labels[:-count]) >= 0.9
     by_label = np.argsort(labels, kind="stable")
-    own = np.abs(np.diff(values[by_label]))[np.diff(labels[by_label]) == 0]
+    alike = np.diff(labels[by_label]) == 0
+    own, waits = np.abs(np.diff(values[by_label]))[alike], np.diff(by_label)[alike]
     smoother = np.nansum(own) / len(own) < np.nansum(np.abs(np.diff(values))) / len(values) / 3
     apart = smoother and _mostly_zigzags(values)
-    return bool((in_turn or apart) if text else (in_turn and apart))
+    # Nodes that each report once a period come round evenly, in an order that keeps changing.
+    evenly = len(labels) >= 4 * count and _even(labels) and waits.std() < 0.55 * waits.mean()
+    if evenly and len(np.unique(labels[1:] * count + labels[:-1])) > 2.5 * count:
+        return True
+    if numbers is None:
+        return bool(in_turn or apart)
+    return bool(apart and (in_turn or evenly or not _follow(numbers[order], values)))
+
+
+def _follow(one: Floats, other: Floats) -> bool:
+    """Whether two columns rise and fall together, as a current and a power do."""
+    return bool(abs(np.nanmean(np.sign(np.diff(one) * np.diff(other)))) > 0.6)
 
 
 def _even(labels: Ticks) -> bool:

@@ -9,7 +9,7 @@ from datetime import date, datetime, time, timedelta
 
 from channel_emulator.rules.trace import DAY, EPOCH, SECOND, Trace, span_text, time_text
 from lemcore.errors import InputError
-from lemnet.readers.tables.units import TIME_UNITS
+from lemnet.readers.quantities import TIME_UNITS
 
 Start = float | str | date | datetime | time
 _OFFSET = re.compile(r"\+?(\d{1,20}(?:\.\d{1,20})?)\s*([^\W\d]*)")

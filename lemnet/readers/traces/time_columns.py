@@ -12,10 +12,11 @@ import numpy as np
 
 from channel_emulator.rules.trace import HOUR, SECOND, Floats, setting
 from lemcore.errors import InputError
+from lemnet.readers.quantities import TIME_UNITS
 from lemnet.readers.tables import zones
 from lemnet.readers.tables.sheet import Sheet
 from lemnet.readers.tables.stamps import parse_stamps
-from lemnet.readers.tables.units import TIME_UNITS, TIME_WORDS, words
+from lemnet.readers.tables.units import TIME_WORDS, words
 from lemnet.readers.traces.series import names_owner
 from lemnet.readers.traces.time_parts import ADVICE, OF_DAY, ROLES, Parts, layout, named_parts
 

@@ -24,20 +24,17 @@ from channel_emulator.rules.trace import (
 )
 from lemcore.errors import InputError
 from lemnet.readers.tables.stamps import day_ticks
-from lemnet.readers.traces import counters, first_release, gaps
+from lemnet.readers.tables.units import measure_of, sunlight_in
+from lemnet.readers.traces import counters, first_release, gaps, sense
+from lemnet.readers.traces.series import EVERY
 
 MOST_ABSENT = 5_000_000
-LARGEST = 1e30  # instruments write 9.9e37 and the like for "out of range"
-_MARKERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9900, -9999, -9999.9, -9999.99)
-_MARKERS_BELOW = -32767
-# These can be real readings too, so they count only when they stand far above all the others.
-_HIGH_MARKERS = (999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999, 2**32 - 1)
 
 
 def ordered(readings: Readings, options: Options) -> Readings:
     """In order of time, one for each moment, with NaN in place of the markers."""
     notices = list(readings.notices)
-    values = _without_markers(readings.values, options)
+    values = readings.values
     if np.isnan(values).all():
         raise InputError(f"column {readings.column!r} has no readings; set {setting('column')} to another")
     times, calendar = readings.times, readings.calendar
@@ -50,38 +47,47 @@ def ordered(readings: Readings, options: Options) -> Readings:
             )
     if calendar and calendar.typical:
         times = _in_one_year(times)
-    times, values = _in_order(times, -values if options.negate else values, calendar, notices)
+    trusted = bool(options.sort or options.read_as or EVERY in dict(options.where).values())
+    times, values = _in_order(times, -values if options.negate else values, calendar, notices, trusted)
     return replace(readings, times=times, values=values, calendar=calendar, notices=notices)
 
 
 def build(name: str, readings: Readings, options: Options) -> Trace:
     tidy = ordered(readings, options)
     times, values, calendar, notices = tidy.times, tidy.values, tidy.calendar, tidy.notices
-    if options.negate is None and not options.read_as:
-        _check_sign(readings.column, values[~np.isnan(values)], notices)
     if len(values) < 2 and options.step is None:
         raise InputError(f"one row does not show how long a reading lasts; set {setting('step')}, in seconds")
     step = gaps.usual_step(times) if options.step is None else round(options.step * SECOND)
-    missing = int(np.isnan(values).sum())
+    missing = int((known := ~np.isnan(values)).size - known.sum())
+    # The releases knew only the units of sunlight.
+    measure = measure_of(sunlight_in(f"{tidy.unit} {tidy.column}") if options.read_as else tidy.unit)
+    meant = None if options.read_as else measure or measure_of(options.assumed_unit or "")
+    questioned = not (options.read_as or options.air)
+    if questioned and options.negate is None:
+        sense.check_sign(tidy.column, values[known], notices)
+    if questioned and options.cumulative is None and tidy.format == "table":
+        counters.suspect_counter(tidy, step, bool(meant and meant.is_amount))
     if options.cumulative:
         failed = first_release.failed_counts if options.read_as == "0.1.0" else counters.failed_counts
         times, values, end = counters.rates(times, values, notices, failed)
-        measured = values[~np.isnan(values)]
+        known = ~np.isnan(values)
+        measured, mean = values[known], np.average(values[known], weights=np.diff(times, append=end)[known])
     else:
-        if options.cumulative is None and readings.format == "table" and not options.read_as:
-            counters.suspect_counter(readings.column, readings.unit, values[~np.isnan(values)], notices)
         values = np.maximum(values, 0) + 0.0  # adding zero turns -0.0 into 0.0
-        measured = values[~np.isnan(values)]
-        times, values = _with_gaps(times, values, step, calendar)
+        measured, mean = values[known], values[known].mean()
+        if meant and meant.kind.startswith("irradia") and calendar and tidy.format == "table":
+            watts = measured * meant.size * (SECOND / step if meant.is_amount else 1)
+            sense.check_sunlight(tidy.column, times[known], watts, calendar, options)
+        times, values = _with_gaps(times, values, step, calendar, questioned and not options.fill)
         missing = int(np.isnan(values).sum())
-        times, values = _without_empty_last_days(times, values, notices)
+        if options.fill != "zero":
+            times, values = _without_empty_last_days(times, values, notices)
         end = int(times[-1]) + step
-    if (holes := np.isnan(values)).any():
-        first = time_text(int(times[holes][0]), calendar)
-        notices.append(
-            f"{holes.sum():,} of {len(holes):,} readings are missing, from {first}; filled {gaps.RULE}"
-        )
-        values = gaps.fill(times, values, step)
+    if np.isnan(values).any():
+        nights = questioned and not options.cumulative
+        values = gaps.filled(times, values, step, calendar, options.fill, nights, notices)
+    if meant and meant.is_amount and not options.cumulative:
+        values = values * (step / np.diff(times, append=end))  # so that each row gives what it says
     edges, levels = _steps(times - times[0], values, end - int(times[0]), readings.lead)
     return Trace(
         name=name,
@@ -89,10 +95,11 @@ def build(name: str, readings: Readings, options: Options) -> Trace:
         format=readings.format,
         column=readings.column,
         unit=readings.unit,
+        measure=measure,
         rows=len(readings.values),
         step_seconds=step / SECOND,
         missing=missing,
-        mean=float(measured.mean()),
+        mean=float(mean),
         max=float(measured.max()),
         cumulative=bool(options.cumulative),
         origin=int(times[0]),
@@ -113,35 +120,6 @@ def _steps(begins: Ticks, values: Floats, length: int, lead: int) -> tuple[Ticks
             begins, values = np.append(0, begins), np.append(values[-1], values)
     changes = np.append(True, np.diff(values) != 0)
     return np.append(begins[changes], length), values[changes]
-
-
-def _check_sign(column: str, values: Floats, notices: list[str]) -> None:
-    """Negative readings count as 0, which suits a sensor's noise at night and not much else."""
-    mend = f"set {setting('negate')} if the sensor's sign is reversed"
-    if values.min() < 0 and values.max() <= 0:
-        raise InputError(
-            f"every reading of column {column!r} is negative{' or 0' * bool(values.max() == 0)}, "
-            f"so it would play as 0; {mend}, or to false (--no-negate) to play 0. "
-            "Convert decibels to a linear unit first"
-        )
-    if values.sum() < 0:
-        notices.append(f"the negative readings outweigh the others, and count as 0; {mend}")
-
-
-def _without_markers(values: Floats, options: Options) -> Floats:
-    marked = np.isin(values, _MARKERS) | (values <= _MARKERS_BELOW)
-    # Among readings such as -97 and -98, -99 is one too.
-    negative = values[~marked & (values < 0) & (options.read_as != "0.1.0")]
-    for marker in np.unique(values[marked & (values > _MARKERS_BELOW)]).tolist():
-        if len(np.unique(negative[np.abs(negative / marker - 1) <= 0.25])) >= 2:
-            marked &= values != marker
-    if len(np.unique(values[values <= _MARKERS_BELOW])) > 10 and options.read_as != "0.1.0":
-        marked &= values > _MARKERS_BELOW
-    marked |= np.isin(values, options.missing) | ~(np.abs(values) < LARGEST)
-    high = np.isin(values, _HIGH_MARKERS)
-    if (others := values[~marked & ~high]).size:
-        marked |= high & (values > 2 * others.max())
-    return np.where(marked, np.nan, values)
 
 
 def _mixes_years(times: Ticks, least: int) -> bool:
@@ -170,43 +148,45 @@ def _in_one_year(times: Ticks) -> Ticks:
 
 
 def _in_order(
-    times: Ticks, values: Floats, calendar: Calendar | None, notices: list[str]
+    times: Ticks, values: Floats, calendar: Calendar | None, notices: list[str], trusted: bool
 ) -> tuple[Ticks, Floats]:
     if int(times.max()) - int(times.min()) > LONGEST:
         raise InputError(f"it spans over 100 years; check its times, and {setting('time_unit')}")
     if np.sign(np.diff(times)).sum() < 0:
         times, values = times[::-1], values[::-1]
-    back = np.flatnonzero(np.diff(times) < 0)
+    if (np.diff(times) > 0).all():
+        return times, values
     moments, group = np.unique(times, return_inverse=True)
-    if back.size:
-        where = f"after {time_text(int(times[back[0]]), calendar)}"
-        # A stopwatch that was reset starts again at or before its first reading, and runs over it.
-        if calendar is None and len(moments) < len(times) and times[back + 1].min() <= times[0]:
-            raise InputError(f"its clock starts again {where}; split the file, or set {setting('step')}")
-        notices.append(f"its time runs backwards {where}; the rows are sorted by time")
-    if len(moments) == 1 < len(times):
+    if len(moments) == 1:
         raise InputError(f"every row has the same time; set {setting('time_column')} or {setting('step')}")
-    if len(moments) < len(times):
-        notices.append(
-            f"{len(times) - len(moments):,} rows repeat another's time, and are averaged with it; "
-            f"if the file mixes several sensors, pick one with {setting('where')}"
-        )
+    if not trusted:
+        sense.check_order(times, values, calendar)
+    if (back := times[:-1][np.diff(times) < 0]).size:
+        notices.append(f"its time runs backwards after {time_text(back[0], calendar)}; the rows are sorted")
+    if repeats := len(times) - len(moments):
+        notices.append(f"{repeats:,} rows repeat another's time, and are averaged with it")
     known = ~np.isnan(values)
     counts = np.bincount(group, known)
     return moments, np.bincount(group, np.where(known, values, 0)) / np.where(counts > 0, counts, np.nan)
 
 
-def _with_gaps(times: Ticks, values: Floats, step: int, calendar: Calendar | None) -> tuple[Ticks, Floats]:
+def _with_gaps(
+    times: Ticks, values: Floats, step: int, calendar: Calendar | None, questioned: bool
+) -> tuple[Ticks, Floats]:
     if len(times) < 2:
         return times, values
     absent = gaps.absent_rows(times, step)
     # One row from a clock that was never set would otherwise turn into decades of invented readings.
     most = min(MOST_ABSENT, 100_000 + 100 * len(times))
+    before, after = (time_text(int(time), calendar) for time in times[absent.argmax() :][:2])
+    mend = f"set {setting('cumulative')} if it is a running total, or remove the rows on one side"
     if absent.sum() > most:
-        before, after = (time_text(int(time), calendar) for time in times[absent.argmax() :][:2])
         raise InputError(
-            f"its gaps exceed the limit of {most:,} steps, the longest from {before} to {after}; "
-            "remove the rows on one side of it"
+            f"its gaps exceed the limit of {most:,} steps, the longest from {before} to {after}; {mend}"
+        )
+    if questioned and absent.max() > max(10 * len(times), 3 * DAY / step):
+        raise InputError(
+            f"it is nearly all one gap, from {before} to {after}; {mend}, or set {setting('fill')}"
         )
     return gaps.with_absent_rows(times, values, absent)
 

@@ -136,6 +136,27 @@ def read_weather(text: str) -> Sheet | None:
     return sheet
 
 
+def with_place(sheet: Sheet, text: str) -> Sheet:
+    """PVGIS, NASA POWER and many loggers name the place above the table, and PVGIS a panel's slope too."""
+
+    def stated(name: str) -> float | None:
+        found = re.search(
+            rf'\b{name}(?: \(.*\))?[": =\t]+(?:\{{\s*"value": *)?(-?\d+(?:\.\d+)?) ?°? ?([SW]\b)?',
+            text[:5000],
+            re.I,
+        )
+        return found and float(found[1]) * (-1 if found[2] else 1)
+
+    if sheet.latitude is None or sheet.longitude is None:
+        point = re.search(r'"coordinates":\s*\[\s*(-?[\d.]+),\s*(-?[\d.]+)', text[:5000])
+        sheet.longitude, sheet.latitude = (
+            map(float, point.groups()) if point else map(stated, ("longitude", "latitude"))
+        )
+    if sheet.format == "pvgis-hourly":
+        sheet.slope = stated("slope") or 0
+    return sheet
+
+
 def _apply_offset(form: _Format, sheet: Sheet, text: str) -> None:
     """A typical year from PVGIS is stamped on the hour, and its header says when the values were taken."""
     if found := _OFFSET.search(text[:_HEAD]):
@@ -158,7 +179,7 @@ def _through_pvlib(form: _Format, text: str) -> Sheet | None:
         raise InputError(f"{form.name.upper()} files need the weather extra: pip install pvlib") from None
     try:
         with warnings.catch_warnings(action="ignore"):
-            frame = form.read(iotools, text)[0]
+            frame, about = form.read(iotools, text)[:2]
         times = frame.index.tz_localize(None).as_unit("ns").to_numpy().astype(np.int64)
         offset = round(frame.index[0].utcoffset().total_seconds()) * SECOND
     except Exception:  # its parsers raise whatever their first surprise happens to raise
@@ -181,6 +202,8 @@ def _through_pvlib(form: _Format, text: str) -> Sheet | None:
         lines=range(first_line, first_line + len(frame)),
         times=times,
         calendar=Calendar(offset, form.typical),
+        latitude=about.get("latitude", about.get("Latitude")),
+        longitude=about.get("longitude", about.get("Longitude")),
     )
 
 

@@ -1,15 +1,19 @@
 """The files that a scenario plays: each is read once, and what was read is remembered for its folder."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from channel_emulator.rules.counted_playback import CountedPlayback
 from channel_emulator.rules.playback import Playback
-from channel_emulator.rules.trace import EPOCH, Options, Trace
+from channel_emulator.rules.trace import EPOCH, FREEZING, Options, Trace
 from lemcore.errors import InputError
 from lemnet.readers.traces import read_trace
+from lemnet.readers.traces.preview import facts, in_one_line
 from lemnet.readers.traces.start import offset_of
 from lemnet.scenario import kept
 from lemnet.scenario.build.trace_units import factor
@@ -17,6 +21,8 @@ from lemnet.scenario.keys.conversion import Converter
 from lemnet.scenario.keys.table import BadKey
 from lemnet.scenario.keys.traces import TraceKeys
 from lemnet.scenario.source import beside
+
+_MOST_LINES = 20
 
 
 class Traces:
@@ -29,15 +35,37 @@ class Traces:
         """When slot 0 begins, on the clock of the first file that has dates."""
         self.as_released = False
         """Some `read_as` makes a difference."""
+        self._played: dict[Trace, str] = {}
 
-    def playback(self, keys: TraceKeys, role: str = "harvest", voltage: float | None = None) -> Playback:
-        """`role` is the key that it is given for. A BadKey's path starts within `keys`."""
+    def accounts(self) -> list[str]:
+        """What was read, in a line for each column of each file."""
+        lines = list(dict.fromkeys(in_one_line(trace, name) for trace, name in self._played.items()))
+        more = [f"and {len(lines) - _MOST_LINES:,} more, which a run's summary lists"]
+        return lines[:_MOST_LINES] + more * (len(lines) > _MOST_LINES)
+
+    def facts(self) -> list[dict[str, Any]]:
+        """The same for a summary."""
+        found = ({"file": trace.file, **facts(trace)} for trace in self._played)
+        return list({repr(each): each for each in found}.values())
+
+    def playback(
+        self, keys: TraceKeys, role: str, voltage: float | None = None, coldest: float | None = None
+    ) -> Playback:
+        """`role` is the key that it is given for, and `coldest` the °C below which it cannot be stored.
+
+        A BadKey's path starts within `keys`.
+        """
         try:
             playback = self._playback(keys, role, voltage)
+            if keys.read_as:
+                playback = self._compared(playback, keys, role, voltage)
+            self._played[playback.trace] = keys.trace
+            if coldest is not None:
+                air = self._trace(keys.trace, keys.air_options())
+                self._played[_in_celsius(air)] = keys.trace
+                playback = self._when_warm(playback, air, coldest)
         except InputError as error:
             raise BadKey(str(error)) from None
-        if keys.read_as:
-            playback = self._compared(playback, keys, role, voltage)
         if self.start_time is None and playback.trace.calendar:
             since = (playback.trace.origin + playback.offset) // 1000
             self.start_time = EPOCH + timedelta(microseconds=since)
@@ -56,6 +84,18 @@ class Traces:
             self.read[name, options] = kept.find(path, options) or read_trace(path, options)
         return self.read[name, options]
 
+    def _when_warm(self, whole: Playback, air: Trace, coldest: float) -> Playback:
+        remarks = (
+            *whole.remarks,
+            *(f"column {air.column!r}: {n}" for n in air.notices if n not in whole.trace.notices),
+        )
+        warm, cold = (
+            Playback(part, self._convert.slot_seconds, whole.scale, whole.offset, remarks)
+            for part in _split(whole.trace, air, coldest + FREEZING)
+        )
+        warm.frost = cold
+        return warm
+
     def _compared(self, old: Playback, keys: TraceKeys, role: str, voltage: float | None) -> Playback:
         """Whoever repeats an old run should hear if its file was misread."""
         try:
@@ -71,3 +111,22 @@ class Traces:
         self.as_released = True
         old.remarks += (f"it plays as lemnet {keys.read_as} read it (`read_as`); read afresh, it {today}",)
         return old
+
+
+@lru_cache(maxsize=32)
+def _in_celsius(air: Trace) -> Trace:
+    return replace(
+        air, unit="°C", mean=air.mean - FREEZING, max=air.max - FREEZING, levels=air.levels - FREEZING
+    )
+
+
+@lru_cache(maxsize=32)  # nodes that differ only in their panel's size share the parts
+def _split(harvest: Trace, air: Trace, least: float) -> tuple[Trace, Trace]:
+    """What falls while the air has at least so many kelvin, and the rest."""
+    changes = air.edges[:-1] + (air.origin - harvest.origin)
+    edges = np.union1d(harvest.edges, np.clip(changes, 0, harvest.length))
+    levels = harvest.levels[harvest.edges.searchsorted(edges[:-1], "right") - 1]
+    cold = air.levels[np.maximum(changes.searchsorted(edges[:-1], "right") - 1, 0)] < least - 1e-9
+    return replace(harvest, edges=edges, levels=levels * ~cold), replace(
+        harvest, edges=edges, levels=levels * cold
+    )

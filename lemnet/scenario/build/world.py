@@ -10,8 +10,7 @@ from channel_emulator.rules.world import Offers, Switch, World
 from lemcore import limits
 from lemcore.model.fields import NEVER
 from lemcore.model.network import carried
-from lemnet.readers.quantities import Quantity
-from lemnet.scenario.build.processes import Processes
+from lemnet.scenario.build.processes import Processes, has_units
 from lemnet.scenario.build.track import Track, scaled
 from lemnet.scenario.hardware.devices import Device
 from lemnet.scenario.hardware.link_costs import Costs
@@ -165,7 +164,7 @@ class WorldBuilder:
             if getattr(event, name) is not None and self._devices[node].mains:
                 raise BadKey("a node on mains harvests nothing; remove this", *key, name)
         if event.harvest is not None:
-            if event.live and not self._convert.joules and _has_units(event.harvest):
+            if event.live and not self._convert.joules and has_units(event.harvest):
                 raise BadKey("this scenario's energies have no unit; give a plain number", *key, "harvest")
             harvest = self._harvest(node, event.node or "", slot, event.harvest, key)
             effect.changes.append(("harvests", node, harvest))
@@ -173,8 +172,9 @@ class WorldBuilder:
             effect.changes.append(("harvests", node, _left(event.shade)))
 
     def _harvest(self, node: int, name: str, slot: int, keys: ProcessKeys, key: Key) -> Process:
-        key, voltage = (*key, "harvest"), self._devices[node].voltage
-        return self._processes.build(keys, ["harvest", name], slot, key, voltage)
+        key, device = (*key, "harvest"), self._devices[node]
+        coldest = device.store.min_charge_temperature
+        return self._processes.build(keys, ["harvest", name], slot, key, device.voltage, coldest)
 
     def _channel(self, link: int, slot: int, keys: ProcessKeys | None, key: Key) -> Process:
         key, costs, ends = (*key, "channel"), self._costs[link], self._link_ends[link]
@@ -239,11 +239,6 @@ def _is_one(process: Process) -> bool:
 
 def _always(process: Process) -> Timeline:
     return Timeline([0], [process])
-
-
-def _has_units(keys: ProcessKeys) -> bool:
-    amounts = getattr(keys, "values", None) or getattr(keys, "sequence", [keys])
-    return any(isinstance(amount, Quantity) for amount in amounts)
 
 
 def _left(share: float) -> float:

@@ -18,7 +18,7 @@ Changes = Mapping[str, Any] | Iterable[str]
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _PART = re.compile(rf"""\.\s*({_QUOTED}|[^.\["']+)\s*|\[(\d+|\*)\]""")
 _ASSIGNMENT = re.compile(rf"""((?:{_QUOTED}|[^="'])+)=(.*)""", re.DOTALL)
-_PLAYING = ("area", "efficiency", "scale", "start")
+_PLAYING = ("area", "efficiency", "scale", "start", "tilt", "azimuth")
 _CAPACITOR = ("capacitance", "full", "empty")
 _ALTERNATIVES: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {
     "": [(("slots",), ("duration",))],

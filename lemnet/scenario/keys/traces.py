@@ -4,17 +4,26 @@ Most keys say how to read the file, and go to the reader. `start`, `scale` and t
 `efficiency` say how to play it, so nodes that differ only in those share one parsed trace.
 """
 
+from dataclasses import fields, replace
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
-from channel_emulator.rules.trace import DateOrder, DecimalMark, Release, TimeUnit
-from lemnet.readers.quantities import Kind
+from channel_emulator.rules.trace import DateOrder, DecimalMark, Fill, Release, TimeUnit
+from lemnet.readers.quantities import Kind, kind_of
+from lemnet.readers.tables.units import measure_of
 from lemnet.readers.traces import Options, Trace, read_trace
-from lemnet.scenario.keys.table import Amount, Positive, Table, Units
+from lemnet.scenario.keys.table import Amount, BadKey, Positive, Table, Units
 
 
 def _one_of(forms: str) -> WrapValidator:
@@ -27,6 +36,10 @@ def _one_of(forms: str) -> WrapValidator:
             raise PydanticCustomError("trace_key", "should be {forms}", {"forms": forms}) from None
 
     return WrapValidator(validate)
+
+
+_Column = Annotated[str | int | None, _one_of("a column's name, or its number from 1")]
+_DEGREES = Units(Kind.ANGLE)
 
 
 class TraceKeys(Table):
@@ -44,7 +57,7 @@ class TraceKeys(Table):
     efficiency: Annotated[float, Field(gt=0, le=1), Units(Kind.SHARE)] | None = Field(
         None, description="The panel's, 0 to 1."
     )
-    column: Annotated[str | int | None, _one_of("a column's name, or its number from 1")] = None
+    column: _Column = None
     time_column: Annotated[
         str | int | list[str | int] | None, _one_of("a column's name or number, or a list of them")
     ] = None
@@ -60,30 +73,60 @@ class TraceKeys(Table):
     negate: bool | None = Field(None, description="The readings' sign is reversed.")
     header: int | None = Field(None, ge=0, description="The line that names the columns, or 0 for none.")
     sheet: Annotated[str | int | None, _one_of("a sheet's name, or its number from 1")] = None
+    unit: str | None = Field(None, description="The column's unit, in place of what the file says.")
+    sort: bool | None = Field(None, description="Sort the rows by time, and average those that share one.")
+    fill: Fill | None = Field(None, description="What missing readings become.")
+    midnight_sun: bool | None = Field(None, description="Its sunlight at midnight is real.")
+    tilt: Annotated[float, Field(ge=0, le=90), _DEGREES] | None = Field(None, description="0 is level.")
+    azimuth: Annotated[float, Field(ge=0, le=360), _DEGREES] | None = Field(None, description="180 is south.")
+    latitude: Annotated[float, Field(ge=-90, le=90), _DEGREES] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=360), _DEGREES] | None = None
+    utc_offset: float | None = Field(None, ge=-12, le=14, description="The file's time zone, in hours.")
+    temperature_column: _Column = None
     read_as: Release | None = Field(None, description="Read the file as this release of lemnet did.")
 
     @model_validator(mode="after")
     def _whole_panel(self) -> Self:
         if (self.area is None) != (self.efficiency is None):
             raise PydanticCustomError("trace_key", "a panel needs both `area` (m²) and `efficiency` (0 to 1)")
+        if self.azimuth is not None and self.tilt is None:
+            raise BadKey("a level panel faces no way; add `tilt`, in degrees", "azimuth")
         return self
 
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and measure_of(unit) is None:
+            raise ValueError(
+                f'unknown unit {unit!r:.40}; give one such as "mW", "mA", "Wh", "W/m2", "lux" or "V"'
+            )
+        return unit
+
+    @property
+    def scale_has_unit(self) -> bool:
+        return kind_of(self.scale) not in (None, Kind.SHARE)
+
+    @property
+    def keeps_unit(self) -> bool:
+        """The scale is absent or a share, and so converts nothing."""
+        return not self.scale_has_unit and (self.scale == 1 or kind_of(self.scale) is Kind.SHARE)
+
     def options(self) -> Options:
-        return Options(
-            column=self.column,
-            time_column=_several(self.time_column),
-            time_unit=self.time_unit,
-            date_order=self.date_order,
-            decimal=self.decimal,
-            step=self.step and float(self.step),
-            cumulative=self.cumulative,
-            missing=_several(self.missing),
-            where=tuple((column, str(value)) for column, value in (self.where or {}).items()),
-            negate=self.negate,
-            header=self.header,
-            sheet=self.sheet,
-            read_as=self.read_as,
-        )
+        given: dict[str, Any] = {field.name: getattr(self, field.name, None) for field in fields(Options)}
+        given = {key: float(value) if isinstance(value, float) else value for key, value in given.items()}
+        if self.area is not None and self.keeps_unit:
+            given["assumed_unit"] = "W/m²"
+        elif kind_of(self.scale) in (Kind.ENERGY, Kind.CHARGE):
+            given["assumed_unit"] = "J"
+        given["where"] = tuple((column, str(value)) for column, value in (self.where or {}).items())
+        given |= {key: _several(given[key]) for key in ("time_column", "missing")}
+        return Options(**given)
+
+    def air_options(self) -> Options:
+        """For the same rows' air temperature."""
+        of_light = ("unit", "assumed_unit", "cumulative", "negate", "fill", "tilt", "azimuth")
+        unset: dict[str, Any] = dict.fromkeys(of_light)
+        return replace(self.options(), **unset, column=self.temperature_column, air=True)
 
     def read(self, path: Path) -> Trace:
         return read_trace(path, self.options())

@@ -18,6 +18,7 @@ _DECADES = 6
 # Beyond these decades from the file's value, one trial could take hours.
 _DECADES_DOWN = {"every": 2, "slot_seconds": 1}
 _DECADES_UP = {"arrivals": 2, "max_rate": 2, "slots": 1, "duration": 1}
+_ANGLES = {"tilt": (90.0, 30.0), "azimuth": (360.0, 180.0)}
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,10 @@ def assign(betweens: Betweens, finds: Sequence[str]) -> list[Between | None]:
 def choose(key: str, leaf: str, given: Any, between: Between | None) -> Range:
     """`given` is the file's value, or None."""
     amount, unit = _split(given) or (0.0, "")
+    if between is None and leaf in _ANGLES:
+        # The light peaks at some tilt between the ends. From 30°, a search's first steps fall all over them.
+        most, start = _ANGLES[leaf]
+        return Range(unit, 0.0, most, start if leaf == "tilt" else amount or start, 1.0)
     if between is None:
         if given not in (None, math.inf) and not amount > 0:
             traced = isinstance(given, dict) and "trace" in given
@@ -87,7 +92,7 @@ def choose(key: str, leaf: str, given: Any, between: Between | None) -> Range:
     if low == high or 0 < low < 1e-15 or high < 1e-15:
         raise InputError(f"--between: got {between!r:.80}; give two different amounts, each 0 or above 1e-15")
     start = amount if amount and low <= amount <= high else math.sqrt(low * high) or high
-    return Range(unit, low, high, start, high / 10**_DECADES)
+    return Range(unit, low, high, start, min(high, 1) if leaf in _ANGLES else high / 10**_DECADES)
 
 
 def _split(value: Any) -> tuple[float, str] | None:

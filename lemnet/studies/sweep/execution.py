@@ -69,6 +69,9 @@ class Sweep:
     def extend(self, grid: Grid) -> None:
         if not grid.points:
             return
+        if not self.grid.points:  # the later trials of a search read the same files
+            for line in dict.fromkeys(line for point in grid.points for line in point.accounts):
+                _log.info("read: %s", line)
         self.grid = replace(self.grid, points=[*self.grid.points, *grid.points])
         with self._store.writing():
             self._store.lay_out(self.grid, grid.points)

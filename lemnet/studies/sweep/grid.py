@@ -53,6 +53,8 @@ class Point:
     """Names its folders: the identity that it had in the version of lemnet that began the sweep."""
     converges: bool = True
     """Its convergence times are wanted. Finding them can take longer than the run."""
+    accounts: Sequence[str] = ()
+    """Of what was read from its traces."""
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,7 @@ def point(scenario: Scenario, values: Mapping[str, Cell | None], seeds: int) -> 
         code,
         digest,
         digest,
+        accounts=scenario.traces.accounts(),
     )
 
 
