@@ -3,19 +3,26 @@
 They work as a home router's address translation does. A listening port numbers each asker, and the number
 travels with the message. At the far end each asker gets a socket of its own towards the program there, so
 what comes back on that socket is a reply to that asker. Both tables forget the longest idle entry when full.
+
+Two peers may also talk from one socket each, which is bound to its node's forward address and sends to its
+listening port. Such a program is the node's own, and has the number 0. What comes for it leaves from that
+listening port, since a connected socket hears no other.
 """
 
 import asyncio
 import contextlib
+import errno
 import socket
 import struct
 import sys
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 from lemcore.errors import InputError
 from lemcore.model.messages import Datagram
+from lemcore.transport.address import is_loopback
 from lemcore.transport.throttle import Throttle
 from lemcore.transport.udp_address import PortPlan, UdpAddress
 
@@ -26,6 +33,16 @@ _BUFFER_BYTES = 2**21
 _SO_MEMINFO = 55
 _MEMINFO = struct.Struct("9I")
 """Linux's account of a socket's buffers. The last number counts the datagrams that did not fit."""
+_IP_PKTINFO = 8
+"""Linux's option for learning, and then choosing, which of the machine's addresses a datagram uses."""
+_PKTINFO_BYTES = 64
+
+
+class Asker(NamedTuple):
+    listener: int
+    address: Any
+    asked_at: tuple[tuple[int, int, bytes], ...]
+    """At a port on every interface: the address that it sent to, as `sendmsg` takes it."""
 
 
 class Outlet(Protocol):
@@ -40,9 +57,11 @@ class Ports:
         """Binds at once, so that a port in use is known before anything else happens."""
         self.plan = plan
         self._listeners: list[socket.socket] = []
-        self._numbers: dict[tuple[int, Any], int] = {}
-        self._askers: OrderedDict[int, tuple[int, Any]] = OrderedDict()
-        """By conversation: the listener, and the asker's address."""
+        self._numbers: dict[Asker, int] = {}
+        self._askers: OrderedDict[int, Asker] = OrderedDict()
+        """By conversation."""
+        self._own: dict[int, Asker] = {}
+        """By listener: the node's own program, once it has sent there."""
         self._count = 0
         self._sockets: OrderedDict[tuple[str | None, int], socket.socket] = OrderedDict()
         self._dropped: dict[socket.socket, int] = {}
@@ -53,6 +72,7 @@ class Ports:
             try:
                 self._listeners.append(_open(address))
                 self._listeners[-1].bind(address.where)
+                _ask_for_local_addresses(self._listeners[-1])
             except OSError as error:
                 self.close()
                 raise InputError(
@@ -68,7 +88,7 @@ class Ports:
         """A datagram of over `largest` bytes is cut to one byte more, which is enough to refuse it."""
         self._outlet, self._largest = outlet, largest
         for number, (listener, (_, to)) in enumerate(zip(self._listeners, self.plan.listen)):
-            self._watch(listener, to, lambda asker, number=number: self._conversation((number, asker)))  # type: ignore[misc]
+            self._watch(listener, to, partial(self._conversation, number))
 
     def stop(self) -> None:
         """The listening ports stay bound, for the next run."""
@@ -87,25 +107,57 @@ class Ports:
         """Whether any program was there to send it to."""
         try:
             if datagram.conversation >= 0 and self.plan.forward is not None:
-                self._socket(self.plan.forward, datagram.peer, datagram.conversation).send(datagram.data)
+                self._forward(self.plan.forward, datagram)
             elif (asker := self._asker(datagram)) is not None:
-                self._listeners[asker[0]].sendto(datagram.data, asker[1])
+                self._answer(asker, datagram.data)
             else:
                 return False
         except OSError as error:
             self._warn(error)
         return True
 
-    def _asker(self, datagram: Datagram) -> tuple[int, Any] | None:
+    def _forward(self, address: UdpAddress, datagram: Datagram) -> None:
+        listener = self._listener_for(address, datagram.peer)
+        if listener is not None and not datagram.conversation:
+            self._answer(self._own.get(listener, Asker(listener, address.where, ())), datagram.data)
+            return
+        outward = self._socket(address, datagram.peer, datagram.conversation)
+        outward.send(datagram.data)
+        # A peer may answer from a second socket, and so pass for an asker. Loopback refuses that at once.
+        if (
+            listener in self._own
+            and outward.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) == errno.ECONNREFUSED
+        ):
+            self._answer(self._own[listener], datagram.data)
+
+    def _listener_for(self, program: UdpAddress, peer: str | None) -> int | None:
+        """The listening port by which the program at the forward address sends to this node, or could."""
+        fitting = [
+            number
+            for number, (own, to) in enumerate(self.plan.listen)
+            if to in (None, peer)
+            and own.family == program.family
+            and (is_loopback(program.where[0]) or not is_loopback(own.where[0]))
+        ]
+        return min(fitting, key=lambda number: number not in self._own, default=None)
+
+    def _answer(self, asker: Asker, data: bytes) -> None:
+        self._listeners[asker.listener].sendmsg([data], asker.asked_at, 0, asker.address)
+
+    def _asker(self, datagram: Datagram) -> Asker | None:
         """A message that answers nobody goes to the latest asker that sends to its source."""
         if datagram.conversation < 0:
             return self._askers.get(-datagram.conversation)
         askers = reversed(self._askers.values())
         return next(
-            (asker for asker in askers if self.plan.listen[asker[0]][1] in (None, datagram.peer)), None
+            (asker for asker in askers if self.plan.listen[asker.listener][1] in (None, datagram.peer)), None
         )
 
-    def _conversation(self, asker: tuple[int, Any]) -> int:
+    def _conversation(self, listener: int, address: Any, asked_at: Any) -> int:
+        asker = Asker(listener, address, tuple(asked_at))
+        if self.plan.forward is not None and address[:2] == self.plan.forward.where[:2]:
+            self._own[listener] = asker
+            return 0
         if asker not in self._numbers:
             if len(self._askers) >= MOST_ASKERS:
                 del self._numbers[self._askers.popitem(last=False)[1]]
@@ -117,7 +169,7 @@ class Ports:
     def _socket(self, address: UdpAddress, source: str | None, conversation: int) -> socket.socket:
         key = source, conversation
 
-        def reply(_: Any) -> int:
+        def reply(*_: Any) -> int:
             self._sockets.move_to_end(key)
             return -conversation
 
@@ -139,21 +191,21 @@ class Ports:
         self._dropped.pop(outward, None)
         outward.close()
 
-    def _watch(self, port: socket.socket, to: str | None, conversation: Callable[[Any], int]) -> None:
+    def _watch(self, port: socket.socket, to: str | None, conversation: Callable[[Any, Any], int]) -> None:
         self._dropped[port] = _dropped(port)
         asyncio.get_running_loop().add_reader(port, self._read, port, to, conversation)
 
-    def _read(self, port: socket.socket, to: str | None, conversation: Callable[[Any], int]) -> None:
+    def _read(self, port: socket.socket, to: str | None, conversation: Callable[[Any, Any], int]) -> None:
         assert self._outlet is not None
         for _ in range(_READS_AT_ONCE):  # a flood must not starve the slots
             try:
-                data, sender = port.recvfrom(self._largest + 1)
+                data, asked_at, _, sender = port.recvmsg(self._largest + 1, _PKTINFO_BYTES)
             except BlockingIOError:
                 break
             except OSError as error:
                 self._warn(error)
                 break
-            self._outlet.offer(Datagram(to, data, conversation(sender)))
+            self._outlet.offer(Datagram(to, data, conversation(sender, asked_at)))
         before, self._dropped[port] = self._dropped[port], _dropped(port)
         if missed := (self._dropped[port] - before) % 2**32:
             self._outlet.refuse(to, missed)
@@ -171,6 +223,14 @@ def _open(address: UdpAddress) -> socket.socket:
     with contextlib.suppress(OSError):
         port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
     return port
+
+
+def _ask_for_local_addresses(listener: socket.socket) -> None:
+    """Left to itself, a port on every interface would answer from whichever address the route suggests."""
+    if sys.platform == "linux" and listener.getsockname()[0] == "0.0.0.0":
+        listener.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+    elif sys.platform == "linux" and listener.getsockname()[0] == "::":
+        listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
 
 
 def _dropped(port: socket.socket) -> int:
