@@ -12,6 +12,7 @@ from lemcore.model.network import Flow
 
 MOST_UNDER_WAY = 10_000
 """Of one flow. A node without a `buffer` may admit without end, and the bytes have to be kept."""
+_SOURCE_OFF = "declined because the source was off"
 
 
 @dataclass(slots=True, eq=False)
@@ -23,6 +24,8 @@ class Payload:
     sent_slot: int
     conversation: int = 0
     """Which asker it comes from or, if negative, answers. It travels free, as an address would."""
+    ports: tuple[int, int] | None = None
+    """The sender's and the receiver's, if a program on a node sent it or is to get it."""
 
 
 class Mailbox:
@@ -31,7 +34,13 @@ class Mailbox:
         self.new: list[Payload] = []
         """Sent since the last slot opened."""
         self.newly_refused = 0
+        self.newly_unsent = 0
+        """Sent since the last slot opened, from a source that was off or has gone off since."""
+        self.been_off = False
+        """Whether the source has been off since the last slot opened."""
         self.waiting: deque[Payload] = deque()
+        self.held_up_by = "policy"
+        """Why the latest slot left messages waiting, as a key of `declined_by`."""
         self.in_network = 0
         self.offered = self.admitted = self.refused = self.total_delay = self.longest_delay = 0
         self.first_declined = -1
@@ -42,6 +51,15 @@ class Mailbox:
     def under_way(self) -> int:
         return len(self.new) + len(self.waiting) + self.in_network
 
+    @property
+    def idle(self) -> bool:
+        """Whether a slot with nothing scripted, and the source on, would leave it as it is."""
+        return not (self.new or self.waiting or self.newly_refused or self.newly_unsent or self.been_off)
+
+    def declined(self, cause: str) -> int:
+        """For "full" or "energy"."""
+        return self.refused * (cause == "full") + len(self.waiting) * (cause == self.held_up_by)
+
     def obstacle(self) -> str | None:
         """Why it can take no further message now."""
         if len(self.new) + len(self.waiting) >= self.flow.max_waiting:
@@ -50,22 +68,43 @@ class Mailbox:
             return f"{MOST_UNDER_WAY:,} of the flow's messages are under way, which is the limit"
         return None
 
-    def open(self, slot: int, scripted: int, refused: int, source_up: bool) -> int:
-        """Take in the new messages, and those of the scenario's events. Returns how many to offer."""
-        fresh = len(self.new) + scripted
-        refused += self.newly_refused
+    def source_is_off(self, slot: int) -> None:
+        """It keeps nothing, even if it is on again before the next slot."""
+        self.decline(len(self.waiting), "lost while waiting, when the source went off", slot)
+        self.waiting.clear()
+        self.newly_unsent += len(self.new)
+        self.new.clear()
+        self.been_off = True
+
+    def take_counts(self, source_up: bool) -> tuple[int, int]:
+        """What was sent since the last slot opened, as an event's `messages` and `refused`.
+
+        An event's messages would be admitted by a source that is on again. So in that one slot, `refused`
+        stands for those sent while it was off, and true refusals are counted a slot later.
+        """
+        unsent, self.newly_unsent = self.newly_unsent, 0
+        if source_up and self.been_off:
+            return len(self.new), unsent
+        refused, self.newly_refused = self.newly_refused, 0
+        return len(self.new) + unsent, refused
+
+    def open(self, slot: int, fresh: int, refused: int, source_up: bool) -> int:
+        """Take in so many messages, of which those in `new` have data. Returns how many to offer."""
         self.offered += fresh + refused
+        if source_up and self.been_off:
+            self.decline(refused, _SOURCE_OFF, slot)
+            refused = 0
         if source_up:
             taken = min(fresh, self.flow.max_waiting - len(self.waiting))
             self.waiting += self.new[:taken]
             self.waiting += (Payload(self.flow.number, None, slot) for _ in range(taken - len(self.new)))
             refused += fresh - taken
         else:
-            self.decline(fresh, "declined because the source was off", slot)
+            self.decline(fresh, _SOURCE_OFF, slot)
         self.refused += refused
         self.decline(refused, "refused as too large or too many", slot)
         self.new.clear()
-        self.newly_refused = 0
+        self.been_off = not source_up
         return min(len(self.waiting), self.flow.max_rate)
 
     def decline(self, count: int, how: str, slot: int) -> None:

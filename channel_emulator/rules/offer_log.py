@@ -51,6 +51,8 @@ class OfferScript:
             self._coming = deque(sorted([*self._coming, *added], key=lambda stretch: stretch.first))
         while self._coming and self._coming[0].first <= slot:
             self._playing.append(self._coming.popleft())
+        if not self._playing:
+            return {}
         self._playing = [stretch for stretch in self._playing if slot < stretch.end]
         due: dict[int, tuple[int, int]] = {}
         for stretch in self._playing:

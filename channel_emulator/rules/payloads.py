@@ -41,13 +41,20 @@ class Payloads:
         self._script = OfferScript(world.messages)
         self._places = {n: network.own_flows[box.flow.source].index(n) for n, box in self.mailboxes.items()}
         self._next_slot = 0
+        self._absent = {box.flow.source: 0 for box in self.mailboxes.values()}
+        """By source: its boots so far if it missed the latest slot, or else -1."""
         self._on_air: list[tuple[Hop, int, int]] = []
 
-    def send(self, flow: int, data: bytes, conversation: int = 0) -> str | None:
+    def send(
+        self, flow: int, data: bytes, conversation: int = 0, ports: tuple[int, int] | None = None
+    ) -> str | None:
         """Returns the reason if the message is refused, which is counted too."""
         box = self.mailboxes[flow]
+        if self._is_off(box.flow.source):
+            box.newly_unsent += 1
+            return None
         if (obstacle := box.obstacle()) is None:
-            box.new.append(Payload(flow, data, self._next_slot, conversation))
+            box.new.append(Payload(flow, data, self._next_slot, conversation, ports))
         else:
             self.refuse(flow, 1)
         return obstacle
@@ -63,20 +70,33 @@ class Payloads:
         self._next_slot = slot + 1
         for number, box in self.mailboxes.items():
             station = self._stations[box.flow.source]
-            if box.new or box.newly_refused:
-                self.log.add(slot, number, len(box.new), box.newly_refused)
-            offers = box.open(slot, *scripted.get(number, (0, 0)), station.up)
+            self._absent[box.flow.source] = -1 if station.up else station.boots
+            if station.up and box.idle and number not in scripted:  # as in most slots
+                station.message.offers[self._places[number]] = 0
+                continue
+            sent, refused = box.take_counts(station.up)
+            if sent or refused:
+                self.log.add(slot, number, sent, refused)
+            more, more_refused = scripted.get(number, (0, 0))
+            offers = box.open(slot, sent + more, refused + more_refused, station.up)
             station.message.offers[self._places[number]] = offers
-        self._count_once()
+            self._count_once(box)
 
     def booked(self, slot: int, replies: Sequence[Reply | None]) -> None:
         """After the replies are booked, and before their packets are carried."""
         for number, box in self.mailboxes.items():
-            for _ in range(self._ledger.flows[number].admitted - box.admitted):
+            if not box.waiting:
+                continue
+            ledger = self._ledger.flows[number]  # the station has just added this slot's reasons to it
+            short = ledger.declined_energy > box.declined("energy")
+            box.held_up_by = (
+                "energy" if short else "full" if ledger.declined_full > box.declined("full") else "policy"
+            )
+            for _ in range(ledger.admitted - box.admitted):
                 self._put(box.flow.source, slot * len(self._ledger.flows) + number, box.waiting.popleft())
                 box.admitted += 1
                 box.in_network += 1
-        self._count_once()
+            self._count_once(box)
         for node in list(self.held):
             if (reply := replies[node]) is not None and reply.outage:
                 how = f"dropped by {self._network.names[node]!r}, which could not pay to send"
@@ -87,17 +107,18 @@ class Payloads:
         ]
 
     def carried(self, slot: int) -> None:
-        """Of the packets that did not go back to their sender, the first got across; the rest are lost."""
+        """A packet that did not go back to its sender got across, unless it went unheard or collided."""
         names = self._network.names
         for hop, sent, before in self._on_air:
             near, far, failed = hop.link.source, hop.link.target, set(hop.near.message.failed)
-            gone = (place for place in range(hop.first, hop.first + sent) if place not in failed)
             unheard = set(hop.unheard)
-            for order, place in enumerate(sorted(gone, key=unheard.__contains__)):
+            gone = [place for place in range(hop.first, hop.first + sent) if place not in failed]
+            across = set([place for place in gone if place not in unheard][: hop.packets - before])
+            for place in gone:
                 packet = hop.near.reply.packets[place]
                 if (payload := self._take(near, packet)) is None:
                     continue
-                if order >= hop.packets - before:
+                if place not in across:
                     self._lose(payload, f"lost between {names[near]!r} and {names[far]!r}", slot)
                 elif far in self._network.destinations[hop.destination]:
                     self._deliver(payload, slot)
@@ -113,10 +134,9 @@ class Payloads:
                 for payload in payloads:
                     self._lose(payload, how, slot)
         for box in self.mailboxes.values():
-            if not self._stations[box.flow.source].up:
-                box.decline(len(box.waiting), "lost while waiting, when the source went off", slot)
-                box.waiting.clear()
-        self._count_once()
+            if self._is_off(box.flow.source):
+                box.source_is_off(slot)
+            self._count_once(box)
 
     def resume(self, opened: int, waiting: Sequence[int]) -> None:
         """The mailboxes' counts were set from a checkpoint. The messages went with the earlier emulator."""
@@ -138,13 +158,20 @@ class Payloads:
             "unrecorded_from_slot": self.log.full_at,
         }
 
-    def _count_once(self) -> None:
+    def _is_off(self, node: int) -> bool:
+        """One whose time off has ended with the latest slot is as good as on, as all are before slot 0."""
+        station, slot = self._stations[node], self._next_slot
+        if station.up:
+            return False
+        stays_off = station.down_until > slot or (station.off and not station.should_switch(slot))
+        return stays_off or station.boots != self._absent[node]
+
+    def _count_once(self, box: Mailbox) -> None:
         """A station counts a waiting message in every slot that offers it, and as declined for good."""
-        for number, box in self.mailboxes.items():
-            ledger = self._ledger.flows[number]
-            ledger.offered, ledger.first_declined = box.offered, box.first_declined
-            ledger.declined_full, ledger.declined_energy = box.refused, 0
-            ledger.declined_off = box.offered - box.admitted - box.refused - len(box.waiting)
+        ledger = self._ledger.flows[box.flow.number]
+        ledger.offered, ledger.first_declined = box.offered, box.first_declined
+        ledger.declined_full, ledger.declined_energy = box.declined("full"), box.declined("energy")
+        ledger.declined_off = box.offered - box.admitted - box.refused - len(box.waiting)
 
     def _put(self, node: int, packet: int, payload: Payload) -> None:
         self.held.setdefault(node, {}).setdefault(packet, deque()).append(payload)

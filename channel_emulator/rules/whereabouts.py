@@ -18,7 +18,7 @@ def describe(emulator: Emulator, flows: Collection[int]) -> str:
     for number in flows:
         box, delivered = payloads.mailboxes[number], emulator.packets.flows[number].delivered
         source = names[box.flow.source]
-        if not (sent := box.offered + len(box.new) + box.newly_refused):
+        if not (sent := box.offered + len(box.new) + box.newly_refused + box.newly_unsent):
             continue
         waiting = len(box.new) + len(box.waiting)
         fates = [f"{waiting:,} waiting to be admitted at {source!r}"] if waiting else []
@@ -28,6 +28,7 @@ def describe(emulator: Emulator, flows: Collection[int]) -> str:
             for how, (count, slot) in reversed(box.mishaps.items())
         ]
         fates += [f"{box.newly_refused:,} just refused"] if box.newly_refused else []
+        fates += [f"{box.newly_unsent:,} just declined, since the source was off"] if box.newly_unsent else []
         fates += [f"{delivered:,} delivered earlier"] if delivered else []
         accounts.append((not box.under_way, f"of {sent:,} sent from {source!r}: {listing(fates)}"))
     if not accounts:

@@ -11,7 +11,9 @@ from channel_emulator.rules import mailbox, offer_log, summary, whereabouts
 from lemnet.cli.terminal.summary import print_summary
 from lemnet.results.offer_events import scenario_text
 from lemnet.running.plain import Simulation
+from lemnet.running.steering import Steering
 from lemnet.scenario.advice.advise import advise
+from node_agent.policies.shortest import Shortest
 
 
 def line(events=(), policy="shortest", node=None, link=None, **flow):
@@ -112,6 +114,52 @@ def test_a_source_that_goes_off_keeps_nothing_and_takes_nothing():
         assert fate in network.account()
 
 
+@pytest.mark.parametrize("first", [0, 4])
+def test_what_is_sent_while_the_source_is_off_is_declined_even_if_no_slot_passes(first):
+    network = Network(line())
+    steering = Steering(network.scenario, network.emulator, lambda: None)
+    network.run(first)
+    for power in ("off", "on"):
+        network._simulation.prepare()
+        network.payloads.send(0, b"before " + power.encode())
+        steering.apply({"node": "a", "power": power})
+    network._simulation.prepare()
+    network.payloads.send(0, b"after")
+    network.payloads.refuse(0, 1)
+    assert "2 just declined" in network.account()
+    now = network.run(10)
+    assert [payload.data for payload, _ in network.arrived] == [b"after"]
+    assert now["packets"]["declined_by"] == {"off": 2, "full": 1, "energy": 0, "policy": 0}
+    repeat = Network(tomllib.loads(scenario_text(network.scenario, network.payloads.log.stretches)))
+    assert repeat.run(first + 10) == now
+
+
+@pytest.mark.parametrize(
+    ("cause", "document"),
+    [
+        ("full", line(node={"buffer": 2}, link={"channel": 0})),
+        ("energy", line(node={"harvest": 0, "battery": {"initial": 20}}, sense_energy=10)),
+        ("policy", line(max_rate=1)),
+    ],
+)
+def test_a_waiting_message_is_declined_for_the_reason_that_it_waits(cause, document):
+    network = Network(document)
+    for _ in range(5):
+        network.payloads.send(0, b"")
+    assert {why: n for why, n in network.run(2)["packets"]["declined_by"].items() if n} == {cause: 3}
+
+
+def test_an_unacknowledged_link_loses_any_message_of_a_burst_and_not_only_the_last():
+    network = Network(line(link={"channel": 10, "delivery": 0.7, "acknowledged": False}))
+    for _ in range(20):
+        for place in range(10):
+            network.payloads.send(0, bytes([place]))
+        packets = network.run(4)["packets"]
+    places = Counter(payload.data[0] for payload, _ in network.arrived)
+    assert len(places) == 10 and max(places.values()) < 18
+    assert (packets["delivered"], packets["lost"]) == (places.total(), 200 - places.total())
+
+
 @pytest.mark.parametrize(
     ("cut", "mend"),
     [
@@ -129,10 +177,27 @@ def test_a_message_is_cut_off_only_if_nothing_to_come_restores_its_route(cut, me
         assert whereabouts.can_arrive(network.emulator, [0]) is hopeful
 
 
+class Napper(Shortest):
+    def decide(self, view):
+        self.listening = (view.slot + self.node.number) % 3 == 0
+        return super().decide(view)
+
+
+def test_a_message_waits_for_a_sleeping_node_and_a_sleeping_source_sends():
+    network = Network(line(policy=Napper, node={"listen_power": 1, "max_sleep": 5}))
+    network.run(2)
+    network.payloads.send(0, b"")
+    for _ in range(10):
+        assert network.arrived or whereabouts.can_arrive(network.emulator, [0])
+        now = network.run(1)
+    assert [slot for _, slot in network.arrived] == [5] and now["packets"]["declined"] == 0
+
+
 def harsh(draw):
-    """Retries, collisions, full buffers, brown-outs, outages, and traffic of another kind."""
+    """Retries, losses, collisions, full buffers, brown-outs, outages, and traffic of another kind."""
     names = "abcde"
     cost = draw.choice([{"send_energy": 1, "receive_energy": 0.3}, {"power": [1, 2]}])
+    cost |= {"acknowledged": draw.random() < 0.6}
     battery = {"capacity": 40, "initial": 20, **draw.choice([{}, {"restart": 4}])}
     policy = draw.choice(
         [{"name": "shortest"}, {"name": "adaptive"}, {"name": "lem", "V": 1}, {"name": "esa", "V": 1}]
