@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from lemnet.running.applications.inbox import Message, MessageRefused
     from lemnet.running.launch.run import run
     from lemnet.running.launch.testbed import NodeState, Testbed
+    from lemnet.running.programs.node import AppNode
     from lemnet.running.simulation import simulate
     from lemnet.scenario.scenario import Scenario, load
     from lemnet.studies.sizing.study import size
@@ -43,6 +44,7 @@ _HOMES = {
     "lemnet.results.folder": ("read_summary",),
     "lemnet.results.series": ("read_timeseries",),
     "lemnet.scenario.scenario": ("Scenario", "load"),
+    "lemnet.running.programs.node": ("AppNode",),
     "lemnet.running.simulation": ("simulate",),
     "lemnet.studies.sizing.study": ("size",),
     "lemnet.studies.sweep.api": ("sweep",),
@@ -53,6 +55,7 @@ _HOMES = {
 __all__ = [
     "NEVER",
     "Advert",
+    "AppNode",
     "Bid",
     "Decision",
     "Estimate",

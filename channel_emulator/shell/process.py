@@ -15,7 +15,7 @@ from channel_emulator.rules.emulator import Emulator
 from channel_emulator.shell.exchanges import Exchanges
 from channel_emulator.shell.hub import Hosting
 from channel_emulator.shell.real_time import RealTime
-from channel_emulator.shell.steps import Steps
+from channel_emulator.shell.steps import Programs, Steps
 from lemcore.errors import RunError, listing
 from lemcore.model.fields import NEVER
 from lemcore.transport import heartbeat
@@ -23,6 +23,8 @@ from lemcore.transport.connection import TURN_SECONDS
 
 _TICK = 0.05
 _REMINDER_SECONDS = 5.0
+_LAST_SLOT_SECONDS = 1.0
+"""For an interrupted lock-step run to get between two slots, where a repeat of it can end too."""
 
 log = logging.getLogger("lemnet")
 
@@ -70,10 +72,15 @@ class Server:
     def held(self) -> bool:
         return self._held
 
+    @property
+    def _interrupted(self) -> bool:
+        return self._outcome.done() and self._outcome.result()[0] == "interrupted"
+
     def end(self, status: str, reason: str | None = None) -> None:
         self.told_to_stop |= status != "completed"
         if not self._outcome.done():
             self._outcome.set_result((status, reason))
+            self.exchanges.changed.set()
 
     def hold(self, slot: int = NEVER, rounds: int = NEVER, hurry: bool = False) -> None:
         """In lock-step: go on to this slot, or so many learning rounds, and wait. `hurry` skips the pace."""
@@ -85,9 +92,9 @@ class Server:
         self._held = False
         self.exchanges.changed.set()
 
-    async def run(self, observer: Observer) -> tuple[str, str | None]:
+    async def run(self, observer: Observer, programs: Programs | None = None) -> tuple[str, str | None]:
         """The run's status, and the reason if it failed. Members are not yet told: see `close`."""
-        self._observer = observer
+        self._observer, self._steps.programs = observer, programs
         self.hub.clock.tick()
         for participant in self._participants:
             participant.heard = self.hub.clock.now
@@ -97,6 +104,8 @@ class Server:
                 await asyncio.wait(
                     [self._outcome, self.exchanges.failure], return_when=asyncio.FIRST_COMPLETED
                 )  # type: ignore[type-var]
+                if self._interrupted and self.lock_step and self.exchanges.under_way:
+                    await asyncio.wait(tasks[:1], timeout=_LAST_SLOT_SECONDS)
             finally:
                 for task in tasks:
                     task.cancel()
@@ -153,6 +162,8 @@ class Server:
                     await self._learn()
                 if emulator.switch_live():
                     continue
+            if self._outcome.done():
+                return
             if emulator.slot >= self._hold_slot or emulator.rounds >= self._hold_rounds:
                 self._held = True
                 exchanges.changed.clear()
@@ -161,7 +172,10 @@ class Server:
                 continue
             if self.pace and not self._hurry and await self._keep_pace():
                 continue
+            if self._steps.start_programs():
+                continue
             exchange = self._steps.open_slot(None)
+            asked = len(exchange.requests)
             while (
                 self._hosting.alone and exchange.waiting and time.monotonic() < turn_due and self.hub.linger()
             ):
@@ -169,6 +183,8 @@ class Server:
             if exchange.waiting or time.monotonic() >= turn_due:  # the loop gets its turn
                 await (exchange.done if exchange.waiting else asyncio.sleep(0))
                 turn_due = time.monotonic() + TURN_SECONDS
+            if self._outcome.done() and len(exchange.answers) < asked:
+                return  # nodes that were stopped along with the run have not missed this slot
             self._steps.close_slot(exchange)
 
     async def _keep_pace(self) -> bool:

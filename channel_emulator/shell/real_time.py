@@ -49,6 +49,8 @@ class RealTime:
         while not emulator.done:
             if emulator.slot >= emulator.next_boot_or_round or self._round_owed:
                 self._start_boots_and_round()
+            while self._steps.start_programs():
+                self._start_boots_and_round()
             end = origin + (emulator.slot + 1) * seconds
             behind = loop.time() > end
             exchange = self._steps.open_slot(_BID_SHARE * seconds)

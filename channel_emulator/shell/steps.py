@@ -1,6 +1,7 @@
 """The emulator's three steps as exchanges: a boot, a learning round and a slot. Both clocks use them."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 from channel_emulator.rules import checkpoint
 from channel_emulator.rules.emulator import Emulator
@@ -8,11 +9,24 @@ from channel_emulator.shell.exchanges import Exchange, Exchanges
 from lemcore.model.messages import Boot, Learn, Ready, Reply, Round
 
 
+class Programs(Protocol):
+    """Code on the nodes that runs in this process, between the slots."""
+
+    def start_slot(self) -> bool:
+        """After the boots. Returns whether they have to be looked at again."""
+
+    def finish_slot(self) -> None: ...
+
+
 class Steps:
     """`closed` is called after each slot. `patience` is how long the leader waits, or None in lock-step."""
 
     def __init__(self, emulator: Emulator, exchanges: Exchanges, closed: Callable[[], None]) -> None:
         self.emulator, self.exchanges, self._closed = emulator, exchanges, closed
+        self.programs: Programs | None = None
+
+    def start_programs(self) -> bool:
+        return self.programs is not None and self.programs.start_slot()
 
     async def boot(self, boots: dict[int, Boot]) -> None:
         exchange = self.exchanges.begin(boots, Ready)
@@ -45,4 +59,6 @@ class Steps:
     def close_slot(self, exchange: Exchange) -> None:
         emulator, answers = self.emulator, self.exchanges.end(exchange)
         emulator.close_slot([answers.get(node) for node in range(len(emulator.stations))])
+        if self.programs is not None:
+            self.programs.finish_slot()
         self._closed()

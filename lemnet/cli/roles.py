@@ -9,6 +9,7 @@ import typer
 
 from lemcore.errors import InputError
 from lemnet.cli import options as opt
+from lemnet.cli.runs import App, plan_run, present
 from lemnet.running.output import forgiving
 from lemnet.running.signals import on_signals
 
@@ -41,6 +42,7 @@ def emulator(
     keys: opt.KeyFolder = None,
     insecure: Insecure = False,
     mqtt: opt.Mqtt = None,
+    apps: App = None,
     web: opt.Web = None,
     web_pace: opt.Pace = None,
     as_json: opt.Json = False,
@@ -57,13 +59,11 @@ def emulator(
     from lemcore.transport import descriptors
     from lemcore.transport.address import Address
     from lemcore.transport.keys import EMULATOR, Keys
-    from lemnet.cli.runs import present
     from lemnet.running.emulator_service import EmulatorService, pace
-    from lemnet.running.resuming import plan
     from lemnet.running.web.settings import WebSettings
 
     address = Address.parse(bind, "--bind", binding=True)
-    todo = plan(scenario, lambda name: opt.load_to_run(name, slots, seed, changes), out, resume)
+    todo = plan_run(scenario, slots, seed, changes, out, resume, apps)
     loaded = todo.scenario
     own_keys = None if keys is None else Keys.load(keys, EMULATOR)
     hosting = Hosting(address, own_keys, insecure, timeout, pace(loaded, realtime, speed), alone=True)
@@ -71,7 +71,7 @@ def emulator(
     descriptors.raise_limit()
 
     async def serve(folder: Path, progress: "Progress") -> "Result":
-        service = EmulatorService(loaded, hosting, mqtt, speed, page)
+        service = EmulatorService(loaded, hosting, mqtt, speed, page, apps)
         on_signals(lambda: service.server.end("interrupted"))
         return await service.run(folder, progress, todo.resume)
 

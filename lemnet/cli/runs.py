@@ -15,8 +15,16 @@ from lemnet.running.signals import on_signals
 
 if TYPE_CHECKING:
     from lemnet.results.result import Result
+    from lemnet.running.resuming import Plan
     from lemnet.running.simulation import Progress
     from lemnet.scenario.scenario import Scenario
+
+App = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--app", metavar="NODE=FILE.py:FUNCTION", help="Run this asyncio program on that node. Repeatable."
+    ),
+]
 
 
 def run(
@@ -42,6 +50,7 @@ def run(
         list[str] | None,
         typer.Option(metavar="NODE=ADDR", help="Send what is delivered at that node on by UDP. Repeatable."),
     ] = None,
+    apps: App = None,
     web: opt.Web = None,
     web_pace: opt.Pace = None,
     insecure: Annotated[bool, typer.Option("--insecure", help="Allow addresses beyond loopback.")] = False,
@@ -58,13 +67,12 @@ def run(
     from lemnet.running.applications.port_flags import PortFlags
     from lemnet.running.launch.launcher import Launcher
     from lemnet.running.launch.options import Options
-    from lemnet.running.resuming import plan
     from lemnet.running.web.settings import WebSettings
 
-    todo = plan(scenario, lambda name: opt.load_to_run(name, slots, seed, changes), out, resume)
+    todo = plan_run(scenario, slots, seed, changes, out, resume, apps)
     loaded, ports = todo.scenario, PortFlags.of(listen, forward, insecure)
     page = WebSettings.parse(loaded, web, web_pace, insecure, realtime)
-    options = Options(realtime, speed, timeout, keys, mqtt, ports, processes, page)
+    options = Options(realtime, speed, timeout, keys, mqtt, ports, processes, page, apps)
 
     async def launch(folder: Path, progress: "Progress") -> "Result":
         launcher = Launcher(replace(todo, folder=folder), options, progress)
@@ -81,6 +89,7 @@ def simulate(
     seed: opt.Seed = None,
     changes: opt.Set = None,
     engine: opt.Engine = "auto",
+    apps: App = None,
     as_json: opt.Json = False,
 ) -> None:
     """Get the same result as run, in one process.
@@ -91,13 +100,37 @@ def simulate(
     """
     from lemnet.running import simulation
 
-    loaded = opt.load_to_run(scenario, slots, seed, changes)
+    loaded = plan_run(scenario, slots, seed, changes, out, None, apps).scenario
     present(
         loaded,
         out,
         as_json,
-        lambda folder, progress: simulation.simulate(loaded, folder, progress=progress, engine=engine),
+        lambda folder, progress: simulation.simulate(
+            loaded, folder, progress=progress, engine=engine, apps=apps
+        ),
     )
+
+
+def plan_run(
+    name: str | None,
+    slots: int | None,
+    seed: int | None,
+    changes: list[str] | None,
+    out: Path | None,
+    resume: Path | None,
+    apps: list[str] | None,
+) -> "Plan":
+    from lemnet.running.repeating import to_run
+    from lemnet.running.resuming import plan
+    from lemnet.scenario.scenario import Edits
+
+    def read(edits: Edits, source: str) -> "Scenario":
+        return opt.load_to_run(source, edits.slots, edits.seed, list(edits.set))
+
+    edits = Edits(slots, seed, changes or ())
+    if resume is not None:
+        return plan(name, lambda source: read(edits, source), out, resume, bool(apps))
+    return plan(name, lambda source: to_run(source, edits, apps, read), out, None)
 
 
 def present(

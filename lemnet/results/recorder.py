@@ -61,12 +61,12 @@ class Recorder:
             files.check_unused(folder)
         self._bound = RunBound(scenario)
         self._writer: FolderWriter | None = None
-        self._unrepeatable: str | None = None
+        self.unrepeatable: str | None = None
         if folder is not None:
             if resume:
                 self._writer = self._reopen(folder)
             else:
-                inputs, self._unrepeatable = bundle_for_results(scenario)
+                inputs, self.unrepeatable = bundle_for_results(scenario)
                 self._writer = FolderWriter.create(folder, inputs, timeseries.header(scenario.network))
             self._scenario_digest = state.scenario_digest(folder) if resumable else None
             self.save_if_due()
@@ -80,9 +80,9 @@ class Recorder:
             self._recorded = self._emulator.slot
             self._writer.add_row(timeseries.row(self._emulator, self._scenario.unit))
 
-    def save_if_due(self) -> None:
+    def save_if_due(self, at_once: bool = False) -> None:
         now = time.monotonic()
-        if self._writer is not None and now >= self._save_at:
+        if self._writer is not None and (at_once or now >= self._save_at):
             self._save(
                 self._writer, self._summary("failed", files.UNFINISHED, now, self._bound.known), indent=None
             )
@@ -208,7 +208,7 @@ class Recorder:
                 "engine": self.engine,
             },
         )
-        if self._unrepeatable is not None:
-            result["unrepeatable"] = self._unrepeatable
+        if self.unrepeatable is not None:
+            result["unrepeatable"] = self.unrepeatable
         result.folder = self._folder
         return result

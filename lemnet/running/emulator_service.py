@@ -1,9 +1,11 @@
 """The emulator's process as a whole: its server, its result folder, and whoever is watching."""
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +19,8 @@ from lemcore.transport.mqtt import Broker
 from lemnet.results.recorder import Recorder, Snapshot
 from lemnet.results.result import Result
 from lemnet.running.applications.service import Applications
+from lemnet.running.programs.loading import Apps, load_programs
+from lemnet.running.programs.programs import Programs
 from lemnet.running.steering import Steering
 from lemnet.running.telemetry.publisher import Publisher
 from lemnet.running.web.settings import WebSettings
@@ -49,8 +53,9 @@ class EmulatorService:
         mqtt: str | None,
         speed: float | None = None,
         web: WebSettings | None = None,
+        apps: Apps = None,
     ) -> None:
-        self._scenario = scenario
+        self._scenario, self._programs = scenario, load_programs(apps, scenario)
         self._broker = Broker.parse(mqtt, "--mqtt") if mqtt else None
         self._publisher: Publisher | None = None
         self._show_at = 0.0
@@ -74,9 +79,15 @@ class EmulatorService:
         """Returns the result, whatever its status. `progress` is called several times a second."""
         status, reason = "failed", "the emulator could not go on"
         self._progress = progress
-        result = None
+        result, ending = None, contextlib.ExitStack()
         try:
-            self._recorder = Recorder(self._scenario, self._emulator, folder, resumable=True, resume=resume)
+            # What programs hold cannot be saved, so a run with them leaves nothing to resume from.
+            self._recorder = Recorder(self._scenario, self._emulator, folder, not self._programs, resume)
+            self.steering.save = partial(self._recorder.save_if_due, at_once=True)
+            programs = None
+            if self._programs:
+                programs = Programs(self._programs, self._scenario, self._emulator, self._recorder)
+                ending.enter_context(programs)
             if resume:
                 self._go_on()
             if self._broker is not None:
@@ -85,7 +96,8 @@ class EmulatorService:
             if self.page is not None:
                 await self.page.start(folder)
                 log.info("%s", self.page.announcement)
-            status, error = await self.server.run(self)
+            status, error = await self.server.run(self, programs)
+            self.steering.ended = True
             self._recorder.late_slots = self.server.late_slots
             with heartbeat.while_stalled(self.server.hub.heartbeat_all):
                 self._show(held=False)
@@ -94,12 +106,13 @@ class EmulatorService:
                 ):
                     self.server.hub.heartbeat_all()
                     await asyncio.sleep(0)  # lets a signal, or the launcher's order, be heard
-                result = self._recorder.finish(status, error, lambda: self.server.told_to_stop)
+                result = (programs or self._recorder).finish(status, error, lambda: self.server.told_to_stop)
             status, reason = result["status"], result["error"] or ""
         except BaseException:
             status = "failed"
             raise
         finally:
+            ending.close()
             self.applications.close()
             farewell = [self._publisher.close(result)] if self._publisher else []
             farewell += [self.page.close(result)] if self.page else []

@@ -29,13 +29,21 @@ class Plan:
 
 
 def plan(
-    source: _Source | None, read: Callable[[_Source | str], Scenario], out: Path | None, resume: Path | None
+    source: _Source | None,
+    read: Callable[[_Source | str], Scenario],
+    out: Path | None,
+    resume: Path | None,
+    with_programs: bool = False,
 ) -> Plan:
     """`read` loads a scenario with the user's changes. It must be that of the run in `resume`, if any."""
     if resume is None:
         if source is None:
             raise InputError("name a scenario, as in: lemnet run paper; or give --resume DIR")
         return Plan(read(source), out)
+    if with_programs:
+        raise InputError(
+            "--resume: what programs hold is not saved, so they cannot go on; give --out instead"
+        )
     if out is not None and out.resolve() != resume.resolve():
         raise InputError("--resume goes on in its own folder; leave out --out")
     if any((resume / name).exists() for name in (files.SUMMARY, files.STATE)):
@@ -60,8 +68,8 @@ def _go_on(folder: Path, given: Scenario, label: str) -> Plan:
         return Plan(own, folder, completed=saved)
     if not (folder / files.STATE).exists():
         raise InputError(
-            f"{folder}: has no {files.STATE}, which only run and emulator save, since version 0.2; "
-            f"start again with: lemnet run {folder}"
+            f"{folder}: has no {files.STATE}, which only run and emulator save, since version 0.2, "
+            f"and only without --app; start again with: lemnet run {folder}"
         )
     return Plan(own, folder, resume=True)
 

@@ -1,26 +1,33 @@
 """`simulate`: a whole run in this process, on the plain engine or the compiled one."""
 
+import logging
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from leader.rules.solving import Abandoned
 from lemcore.errors import RunError
 from lemnet.results.recorder import Recorder, Snapshot
 from lemnet.results.result import Result, completed
-from lemnet.running.engines import start
+from lemnet.running.engines import check_engine, start
+from lemnet.running.programs.loading import Apps, load_programs
+from lemnet.running.programs.programs import Programs
+from lemnet.running.repeating import stopped_between_slots, to_run
 from lemnet.running.signals import insists, stop_signals
 from lemnet.scenario.keys.overrides import Changes
 from lemnet.scenario.policy.choice import Named
-from lemnet.scenario.scenario import Source, load
+from lemnet.scenario.scenario import Edits, Source
 
 Progress = Callable[[Snapshot], None]
 
 _PROGRESS_SECONDS = 0.2
+
+log = logging.getLogger("lemnet")
 
 
 def simulate(
@@ -33,24 +40,35 @@ def simulate(
     policy: Named | None = None,
     progress: Progress | None = None,
     engine: str = "auto",
+    apps: Apps = None,
 ) -> Result:
     """Run a scenario in this process, and return its summary. With `out`, also write a result folder.
 
     `engine` is "auto", "compiled" or "plain". It changes the speed, and never the result.
+    `apps` gives nodes programs to run in simulated time, as in {"sensor": main} for `async def main(node)`.
     Raises RunFailed or RunInterrupted, each of which carries the result so far.
     """
-    scenario = load(scenario, slots=slots, seed=seed, set=set, policy=policy)
+    scenario = to_run(scenario, Edits(slots, seed, set, policy), apps)
+    if (given := load_programs(apps, scenario)) and check_engine(engine) != "plain":
+        if engine == "compiled":
+            log.warning("note: running on the plain engine, since programs are not compiled")
+        engine = "plain"
     simulation = start(scenario, engine, sampled=out is not None)
     emulator = simulation.emulator
-    with _deferred_interrupts() as interrupts:
+    with _deferred_interrupts() as interrupts, ExitStack() as ending:
         recorder = Recorder(scenario, emulator, None if out is None else Path(out))
         recorder.engine = simulation.engine
         simulation.stop = lambda: interrupts
+        step, finish, programs = simulation.step, recorder.finish, None
+        if given:
+            programs = ending.enter_context(Programs(given, scenario, emulator, recorder))
+            programs.clock.stop = simulation.stop
+            step, finish = partial(programs.play_slot, simulation), programs.finish
         recorder.start()
         look_at, end = 0.0, scenario.slots
         try:
             while emulator.slot < end and not interrupts:
-                simulation.step()
+                step()
                 if emulator.sampled:
                     recorder.sample()
                 if (now := time.monotonic()) >= look_at:
@@ -59,16 +77,20 @@ def simulate(
                         progress(recorder.snapshot())
                     # Looking at a large network takes long, and is to be a small part of the run.
                     look_at = now + max(_PROGRESS_SECONDS, 10 * min(time.monotonic() - now, 1.0))
+            # A lock-step run stops after the next slot's boots and round. So must its repeat, and any run
+            # with programs, so that one rule repeats them all.
+            if (emulator.done and stopped_between_slots(scenario)) or (given and not emulator.done):
+                simulation.prepare()
         except Abandoned:
-            result = recorder.finish("interrupted")
+            result = finish("interrupted")
         except RunError as error:
-            result = recorder.finish("failed", str(error))
+            result = finish("failed", str(error))
         except Exception as error:  # from the caller's `progress`, say
-            recorder.finish("failed", repr(error))
+            finish("failed", repr(error))
             raise
         else:
-            result = recorder.finish("completed" if emulator.done else "interrupted", stop=simulation.stop)
-    return completed(result)
+            result = finish("completed" if emulator.done else "interrupted", stop=simulation.stop)
+    return completed(result) if programs is None else programs.completed(result)
 
 
 @contextmanager

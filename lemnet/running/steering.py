@@ -8,7 +8,7 @@ from typing import Any
 
 from channel_emulator.rules.emulator import Emulator
 from lemcore import limits
-from lemcore.errors import InputError
+from lemcore.errors import InputError, RunError
 from lemnet.scenario.bundle import as_toml, bundle
 from lemnet.scenario.scenario import Scenario
 
@@ -24,12 +24,20 @@ class Steering:
         """Changes `scenario`, which must be the emulator's. `wake` tells the clock of each change."""
         self._scenario, self._emulator, self._wake = scenario, emulator, wake
         self._room: int | None = None
+        self.save: Callable[[], None] = lambda: None
+        """Is called before a change is confirmed, so that a run which is killed and resumed still has it."""
+        self.ended = False
 
     def apply(self, change: Mapping[str, Any]) -> Event:
-        """From the next slot to open, unless it names a later one. Returns the event."""
+        """From the next slot to open, unless it names a later one. Returns the event.
+
+        Raises RunError if the run has ended, or cannot be saved.
+        """
         scenario, emulator = self._scenario, self._emulator
         if emulator.opened >= scenario.slots:
             raise InputError("the run has no slot left, so it cannot be changed; give it more --slots")
+        if self.ended:
+            raise RunError("the run has ended, so it takes no change")
         when = {} if "at" in change else {"slot": emulator.opened}
         event = {**when, **change, "live": True}
         checked = scenario.check_live_event(event, emulator.opened)
@@ -45,4 +53,5 @@ class Steering:
         scenario.add_live_event(event, checked)
         emulator.world_changed(checked.switch)
         self._wake()
+        self.save()
         return event

@@ -120,6 +120,35 @@ async def test_messages_cross_in_real_time():
 
 
 @pytest.mark.system
+@pytest.mark.parametrize("default", ["function", "session"])
+def test_the_fixture_ends_its_testbed_on_a_loop_of_any_scope(tmp_path, default):
+    (tmp_path / "test_theirs.py").write_text(f"""
+import os, pytest
+pids = []
+
+async def use(lemnet_testbed):
+    testbed = await lemnet_testbed({PAIR!r})
+    await testbed.wait_for_slot(3)
+    pids.append(testbed.pid("emulator"))
+
+@pytest.mark.asyncio(loop_scope="module")
+async def test_on_the_modules_loop(lemnet_testbed):
+    await use(lemnet_testbed)
+
+@pytest.mark.asyncio(loop_scope="function")
+async def test_on_its_own_loop(lemnet_testbed):
+    await use(lemnet_testbed)
+
+@pytest.mark.asyncio(loop_scope="module")
+async def test_nothing_is_left():
+    assert len(pids) == 2 and not any(os.path.exists(f"/proc/{{pid}}") for pid in pids)
+""")
+    words = [sys.executable, "-m", "pytest", "-q", "-o", f"asyncio_default_fixture_loop_scope={default}"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
+    assert re.search(r"^3 passed in", done.stdout, re.MULTILINE), done.stdout
+
+
+@pytest.mark.system
 def test_the_manuals_program_runs_and_its_run_is_repeated(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "applications.md").read_text()
     (program,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
@@ -128,5 +157,5 @@ def test_the_manuals_program_runs_and_its_run_is_repeated(tmp_path):
     )
     assert re.fullmatch(r"b'21.5' took \d+ slots\nb'21.7' took \d+ slots\n", done.stdout), done.stderr
     saved = lemnet.read_summary(tmp_path / "steered")
-    repeat = lemnet.simulate(tmp_path / "steered", slots=saved.slots)
+    repeat = lemnet.simulate(tmp_path / "steered")
     assert untimed(repeat) == untimed(saved) | {"status": "completed"}

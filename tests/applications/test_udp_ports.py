@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import random
 import socket
+import sys
 
 import pytest
 
@@ -53,10 +54,10 @@ async def hear(program):
     return await asyncio.wait_for(asyncio.get_running_loop().sock_recvfrom(program, 100), PATIENCE)
 
 
-def ports(listen=None, forward=None):
+def ports(listen=None, forward=None, insecure=False):
     plan = PortPlan()
     if listen:
-        plan.add_listen(listen, False)
+        plan.add_listen(listen, insecure)
     if forward:
         plan.add_forward(forward, False)
     return contextlib.closing(Ports(plan))
@@ -90,6 +91,36 @@ async def test_each_reply_goes_to_its_asker_through_the_nodes_own_ports(program)
     assert [(flow["offered"], flow["delivered"]) for flow in result.flows] == [(3, 2), (2, 2)]
     assert result.flows[0]["messages"]["refused"] == 1
     assert rig.server.pace == PAIR["slot_seconds"]
+
+
+@pytest.mark.parametrize("from_a_second_socket", [False, True])
+async def test_peers_that_are_connected_to_their_nodes_ports_hear_each_other(program, from_a_second_socket):
+    one, other = program(), program()
+    with ports("127.0.0.1:0", address(one)) as near, ports("127.0.0.1:0", address(other)) as far:
+        one.connect(near.addresses[0].where)
+        other.connect(far.addresses[0].where)
+        async with Rig(PAIR) as rig:
+            node_with(rig, "a", near)
+            node_with(rig, "b", far)
+            rig.leader()
+            await rig.reach(1)
+            one.send(b"ping")
+            assert (await hear(other))[0] == b"ping"
+            (program() if from_a_second_socket else other).sendto(b"pong", far.addresses[0].where)
+            assert (await hear(one))[0] == b"pong"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has every address of 127/8")
+@pytest.mark.parametrize("everywhere", ["0.0.0.0:0", "[::]:0"])
+async def test_a_port_on_every_interface_answers_from_the_address_that_was_asked(program, everywhere):
+    asker, sink = program(), Sink()
+    with ports(everywhere, insecure=True) as near:
+        near.start(sink, 8)
+        asker.connect(("127.0.0.2", near.addresses[0].where[1]))
+        asker.send(b"ping")
+        await until(lambda: sink.datagrams, "the datagram")
+        near.deliver(Datagram("b", b"pong", -sink.datagrams[0].conversation))
+        assert (await hear(asker))[0] == b"pong"
 
 
 async def test_a_node_whose_port_has_no_flow_says_so():
@@ -213,7 +244,7 @@ async def test_a_flood_is_counted_in_bounded_memory_and_simulate_repeats_it(prog
     flow = result.flows[0]
     assert flow["offered"] == 300_002 and flow["messages"]["refused"] > 200_000
     assert_ledgers_balance(result)
-    assert untimed(lemnet.simulate(tmp_path, slots=result.slots)) == untimed(result) | {"status": "completed"}
+    assert untimed(lemnet.simulate(tmp_path)) == untimed(result) | {"status": "completed"}
 
 
 @pytest.mark.system

@@ -1,6 +1,10 @@
+import asyncio
+import shutil
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from served import served
 
 import lemnet
 from commands import untimed
@@ -9,6 +13,7 @@ from lemnet.results.recorder import Recorder
 from lemnet.running.plain import Simulation
 from lemnet.running.steering import Steering
 from random_scenarios import device_scenarios, scenarios
+from rig import Rig
 
 FILES = ("timeseries.csv", "delays.csv", "scenario.toml")
 COIN = {"values": [3, 0], "probs": [0.5, 0.5]}
@@ -164,6 +169,41 @@ def test_changes_stop_before_the_saved_scenario_is_too_large_to_open(monkeypatch
         run.change(node="1", shade=0)
         run.change(node="1", shade=1)
     assert len(run.scenario.document["events"]) == 2
+
+
+async def test_a_stopped_run_repeats_up_to_its_last_change(tmp_path):
+    async with served(tmp_path / "run") as page:
+        await page.control("until", 50)
+        await page.control("off", "3")
+        await page.control("stop")
+        stopped = await page.run
+    assert untimed(lemnet.simulate(tmp_path / "run")) == untimed(stopped) | {"status": "completed"}
+    assert lemnet.simulate(tmp_path / "run", slots=60).slots == 60
+
+
+async def test_a_confirmed_change_outlives_the_emulator(tmp_path):
+    async with served(tmp_path / "run", slots=40) as page:
+        await page.control("until", 20)
+        await page.control("off", "2")
+        shutil.copytree(tmp_path / "run", tmp_path / "killed")  # all that kill -9 would leave
+    async with Rig(tmp_path / "killed", out=tmp_path / "killed", resume=True) as rig:
+        rig.everyone()
+        resumed = await rig.result()
+    assert (resumed.slots, resumed.nodes["2"]["uptime"]) == (40, 0.5)
+
+
+async def test_a_run_that_is_stopped_at_full_speed_ends_between_two_slots(tmp_path):
+    async with Rig("paper", out=tmp_path, slots=10**6) as rig:
+        rig.everyone()
+        await rig.reach(1)
+        rig.service.steering.apply({"node": "1", "shade": 0.5})
+        while rig.service.applications.emulator.opened == rig.service.applications.emulator.slot:  # noqa: ASYNC110
+            await asyncio.sleep(0)
+        rig.server.end("interrupted")
+        stopped = await rig.result()
+        with pytest.raises(lemnet.RunError, match="has ended"):
+            rig.service.steering.apply({"node": "1", "shade": 0})
+    assert untimed(lemnet.simulate(tmp_path)) == untimed(stopped) | {"status": "completed"}
 
 
 async def test_a_steered_testbed_repeats_exactly(tmp_path):

@@ -1,7 +1,9 @@
 """Which flow carries a message from one named node to another, and what to say if none does."""
 
+import json
 from collections.abc import Collection
 
+from channel_emulator.rules.payloads import Payloads
 from lemcore.errors import InputError, listing, suggest
 from lemcore.model.names import composed
 from lemnet.scenario.scenario import Scenario
@@ -37,10 +39,31 @@ class Flows:
             raise InputError(f"unknown node {name!r:.120}; {suggest(name[:120], self._names.values())}")
         return self._names[composed(name)]
 
+    def host(self, name: object) -> str:
+        """A host's name has no case, and URI parsers lower it."""
+        if not self.has_node(name := str(name)):
+            alike = [own for key, own in self._names.items() if key.casefold() == composed(name).casefold()]
+            name = alike[0] if len(alike) == 1 else name
+        return self.node(name)
+
+    def split(self, text: str, form: str) -> tuple[str, str]:
+        """A flag's NODE=VALUE. A node's name may itself hold an equals sign."""
+        cuts = [place for place, letter in enumerate(text[:400]) if letter == "="]
+        if not cuts:
+            raise InputError(f"{text!r:.100} names no node; write {form}")
+        cut = next((cut for cut in reversed(cuts) if self.has_node(text[:cut])), cuts[0])
+        return self.node(text[:cut]), text[cut + 1 :]
+
+    def joins(self, source: str, target: str) -> bool:
+        return target in self._from.get(source, ())
+
     def between(self, source: str, target: str) -> int:
         source, target = self.node(source), self.node(target)
         if (number := self._from.get(source, {}).get(target)) is None:
-            raise InputError(f"{self._label} carries no messages from {source!r} to {target!r}; {_MEND}")
+            ends = (json.dumps(name, ensure_ascii=False) for name in (source, target))
+            table = '[[flows]]\nfrom = {}\nto = {}\narrivals = "application"'.format(*ends)
+            problem = f"{self._label} carries no messages from {source!r} to {target!r}"
+            raise InputError(f"{problem}; add this to it:\n\n{table}\n")
         return number
 
     def leaving(self, source: str, target: str | None, forwarding: Collection[str] = ()) -> int:
@@ -62,6 +85,21 @@ class Flows:
         if not (numbers := [own[target] for own in self._from.values() if target in own]):
             raise InputError(f"{self._label} carries no messages to {target!r}; {_MEND}")
         return numbers
+
+    def offer(
+        self,
+        payloads: Payloads,
+        flow: int,
+        data: bytes,
+        conversation: int = 0,
+        ports: tuple[int, int] | None = None,
+    ) -> str | None:
+        """Returns what to tell the sender if the message is refused."""
+        if (reason := self.oversize(len(data))) is None:
+            reason = payloads.send(flow, data, conversation, ports)
+        else:
+            payloads.refuse(flow, 1)
+        return reason and "refused a message from {!r} to {!r}: {}".format(*self.ends[flow], reason)
 
     def oversize(self, size: int) -> str | None:
         return f"it is larger than {self._limit}, {self.largest:,} bytes" if size > self.largest else None

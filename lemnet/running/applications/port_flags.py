@@ -10,6 +10,7 @@ from lemnet.running.applications.flows import Flows
 
 Given = Mapping[str, str] | Iterable[str] | None
 """Either {"sensor": "127.0.0.1:9000"} or ["sensor=127.0.0.1:9000"]."""
+_FORM = "NODE=ADDR, as in sensor=127.0.0.1:9000"
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,13 @@ class PortFlags:
         plans: dict[str, PortPlan] = {}
         for text in self.forward:
             with blaming("--forward"):
-                node, address = _split(text, flows)
+                node, address = flows.split(text, _FORM)
                 flows.reaching(node)
             plans.setdefault(node, PortPlan()).add_forward(address, self.insecure)
         forwarding = set(plans)
         for text in self.listen:
             with blaming("--listen"):
-                node, address = _split(text, flows)
+                node, address = flows.split(text, _FORM)
             plan = plans.setdefault(node, PortPlan())
             plan.add_listen(address, self.insecure)
             bound, to = plan.listen[-1]
@@ -57,12 +58,3 @@ def _as_flags(given: Given) -> list[str]:
     if isinstance(given, Mapping):
         return [f"{node}={address}" for node, address in given.items()]
     return [given] if isinstance(given, str) else [str(text) for text in given or ()]
-
-
-def _split(text: str, flows: Flows) -> tuple[str, str]:
-    """A node's name may itself hold an equals sign."""
-    cuts = [place for place, letter in enumerate(text[:400]) if letter == "="]
-    if not cuts:
-        raise InputError(f"{text!r:.100} names no node; write NODE=ADDR, as in sensor=127.0.0.1:9000")
-    cut = next((cut for cut in reversed(cuts) if flows.has_node(text[:cut])), cuts[0])
-    return flows.node(text[:cut]), text[cut + 1 :]

@@ -10,52 +10,58 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from channel_emulator.rules import whereabouts
+from channel_emulator.rules.emulator import Emulator
 from channel_emulator.rules.mailbox import Payload
-from channel_emulator.shell.process import Server
-from lemnet.running.applications.service import Applications
+from lemnet.running.applications.flows import Flows
 
 _SLOTS_BETWEEN_LOOKS = 20
 """For a route. Until the first look, messages that are cut off get as far as they can."""
 
 
 class Receivers:
-    def __init__(self, server: Server, applications: Applications, tell: Callable[..., None]) -> None:
-        emulator = applications.emulator
-        self._emulator, self._server, self._applications, self._tell = emulator, server, applications, tell
+    def __init__(
+        self,
+        emulator: Emulator,
+        flows: Flows,
+        hold: Callable[..., None],
+        tell: Callable[..., None],
+        programs: bool,
+    ) -> None:
+        """`hold` is the clock's. `programs` says that others use the network, who may send at any time."""
+        self._emulator, self._flows, self._hold, self._tell = emulator, flows, hold, tell
+        self._programs = programs
         self._arrived: Counter[str] = Counter()
         self._taken: Mapping[str, int] = {}
-        self._flows: list[list[int]] = []
+        self._awaited: list[list[int]] = []
         self._for_them_alone = False
         self._since = 0
-        applications.on_unclaimed = self._report
         if emulator.payloads is not None:
             emulator.payloads.on_slot = self._review
 
     def hold(self, hold: Mapping[str, Any] | None, taken: Mapping[str, int]) -> None:
         """Run until `hold`, if any, or until a node has had more messages than the test has `taken` there."""
         self._taken, self._since = taken, self._emulator.slot
-        self._flows = [self._applications.flows.reaching(node) for node in taken]
-        # A program at a port may send at any time.
-        self._for_them_alone = hold is None and not self._applications.ports
-        self._server.hold(**hold or {})
+        self._awaited = [self._flows.reaching(node) for node in taken]
+        self._for_them_alone = hold is None and not self._programs
+        self._hold(**hold or {})
         self._review()
 
-    def send(self, flow: int, data: str) -> str | None:
-        return self._applications.send(flow, base64.b64decode(data))
+    def send(self, flow: int, data: str, port: int | None) -> str | None:
+        assert self._emulator.payloads is not None
+        ports = None if port is None else (port, port)
+        return self._flows.offer(self._emulator.payloads, flow, base64.b64decode(data), ports=ports)
 
     def whereabouts(self, node: str) -> str:
-        return whereabouts.describe(self._emulator, self._applications.flows.reaching(node))
+        return whereabouts.describe(self._emulator, self._flows.reaching(node))
 
     def all_whereabouts(self) -> dict[str, str]:
-        return {
-            node: self.whereabouts(node) for node in {to for _, to in self._applications.flows.ends.values()}
-        }
+        return {node: self.whereabouts(node) for node in {to for _, to in self._flows.ends.values()}}
 
     def _review(self) -> None:
         arrived = any(self._arrived[node] > count for node, count in self._taken.items())
-        if arrived or (self._taken and self._for_them_alone and not any(map(self._may_come, self._flows))):
+        if arrived or (self._taken and self._for_them_alone and not any(map(self._may_come, self._awaited))):
             self._taken = {}
-            self._server.hold(slot=0)
+            self._hold(slot=0)
 
     def _may_come(self, flows: list[int]) -> bool:
         emulator, passed = self._emulator, self._emulator.slot - self._since
@@ -64,8 +70,11 @@ class Receivers:
             return False
         return not passed or passed % _SLOTS_BETWEEN_LOOKS > 0 or whereabouts.can_arrive(emulator, flows)
 
-    def _report(self, payload: Payload, slot: int) -> None:
-        source, target = self._applications.flows.ends[payload.flow]
+    def report(self, payload: Payload, slot: int) -> None:
+        """A message has been delivered, and no port or program takes it."""
+        source, target = self._flows.ends[payload.flow]
         self._arrived[target] += 1
         data = base64.b64encode(payload.data or b"").decode()
         self._tell(message=[data, source, target, payload.sent_slot, slot])
+        if self._arrived[target] > self._taken.get(target, self._arrived[target]):
+            self._review()

@@ -22,6 +22,9 @@ from lemnet.running.applications.flows import Flows
 from lemnet.running.applications.port_flags import blaming
 from lemnet.scenario.scenario import Scenario
 
+_UNANSWERABLE = 2**48
+"""A conversation's number that no asker reaches."""
+
 log = logging.getLogger("lemnet")
 
 
@@ -66,15 +69,6 @@ class Applications:
         for attachment in self._attachments.values():
             attachment.batches.close()
 
-    def send(self, flow: int, data: bytes, conversation: int = 0) -> str | None:
-        """Returns what to tell the sender if the message is refused."""
-        assert self.payloads is not None
-        if (reason := self.flows.oversize(len(data))) is None:
-            reason = self.payloads.send(flow, data, conversation)
-        else:
-            self.payloads.refuse(flow, 1)
-        return reason and "refused a message from {!r} to {!r}: {}".format(*self.flows.ends[flow], reason)
-
     def _keep_pace(self) -> None:
         """A program's timers run by the wall clock, and a lock-step run would be over before it had begun."""
         if self._server.lock_step and not self._server.pace_chosen:
@@ -84,6 +78,9 @@ class Applications:
     def _deliver(self, payload: Payload, slot: int) -> None:
         source, target = self.flows.ends[payload.flow]
         datagram = Datagram(source, payload.data or b"", payload.conversation)
+        if not payload.conversation and not self.flows.joins(target, source):
+            # From a listening port, it would draw a reply that went to that port's destination instead.
+            datagram = Datagram(source, datagram.data, _UNANSWERABLE)
         if (attachment := self._attachment(target)) is not None:
             attachment.batches.offer(datagram)
         elif target in self.ports and self.ports[target].deliver(datagram):
@@ -133,10 +130,14 @@ class _Source:
         self._applications, self._name, self._throttle = applications, name, throttle
 
     def offer(self, datagram: Datagram) -> None:
-        flow = self._flow(datagram.peer)
-        if flow is not None and (
-            refusal := self._applications.send(flow, datagram.data, datagram.conversation)
-        ):
+        flow, flows, payloads = (
+            self._flow(datagram.peer),
+            self._applications.flows,
+            self._applications.payloads,
+        )
+        if flow is None or payloads is None:
+            return
+        if refusal := flows.offer(payloads, flow, datagram.data, datagram.conversation):
             self._throttle.warn(refusal)
 
     def refuse(self, peer: str | None, count: int) -> None:

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from channel_emulator.shell.hub import Hosting
-from lemcore.errors import InputError
+from lemcore.errors import InputError, RunError
 from lemcore.transport.address import Address
 from lemcore.transport.keys import EMULATOR, Keys
 from lemcore.transport.udp import Ports
@@ -26,11 +26,16 @@ async def serve(parent: ParentPipe) -> None:
         Address("127.0.0.1", 0), keys, False, orders["timeout"], orders["slot_seconds"], alone=True
     )
     web = orders["web"] and WebSettings(**orders["web"])
-    service = EmulatorService(scenario, hosting, orders["mqtt"], orders["speed"], web)
+    service = EmulatorService(scenario, hosting, orders["mqtt"], orders["speed"], web, orders["apps"])
     server, applications, obeyed = service.server, service.applications, 0
     plans = PortFlags(**orders["ports"]).plans(applications.flows)
     applications.open({node: Ports(plan) for node, plan in plans.items()})
-    receivers = Receivers(server, applications, parent.tell) if orders["testbed"] else None
+    receivers = None
+    if orders["testbed"]:
+        receivers = Receivers(
+            applications.emulator, applications.flows, server.hold, parent.tell, bool(plans)
+        )
+        applications.on_unclaimed = receivers.report
 
     def obey(command: Orders) -> None:
         nonlocal obeyed
@@ -42,6 +47,8 @@ async def serve(parent: ParentPipe) -> None:
                 parent.tell(answer=obeyed, event=service.steering.apply(command["event"]))
             except InputError as error:
                 parent.tell(answer=obeyed, refused=str(error))
+            except RunError as error:  # unanswered, so the launcher reports how the run ended
+                server.end("failed", str(error))
         elif receivers is None:
             server.hold(**command["hold"])
         elif "send" in command:

@@ -26,6 +26,7 @@ from lemnet.running.applications.service import pace_note
 from lemnet.running.emulator_service import pace
 from lemnet.running.launch.options import Options
 from lemnet.running.launch.parent_pipe import Orders
+from lemnet.running.programs.loading import by_name
 from lemnet.running.resuming import Plan
 from lemnet.scenario.bundle import as_toml
 from node_agent.shell import catalog
@@ -88,6 +89,7 @@ class Launcher:
         if options.mqtt:
             Broker.parse(options.mqtt, "--mqtt")
         options.ports.plans(Flows(scenario))
+        self._apps = by_name(options.apps, scenario)
         if options.keys is not None:
             for owner in (EMULATOR, LEADER, *map(node_owner, names)):
                 Keys.load(Path(options.keys), owner)
@@ -147,6 +149,7 @@ class Launcher:
                 "speed": options.speed,
                 "testbed": self.inbox is not None,
                 "web": options.web and asdict(options.web),
+                "apps": self._apps,
                 "hold": hold,
             }
         )

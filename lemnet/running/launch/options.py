@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field
 
 from lemnet.running.applications.port_flags import PortFlags
+from lemnet.running.programs.loading import Apps
 from lemnet.running.web.settings import WebSettings
 
 Folder = str | os.PathLike[str]
@@ -19,3 +20,4 @@ class Options:
     ports: PortFlags = field(default_factory=PortFlags.of)
     processes: int | None = None
     web: WebSettings | None = None
+    apps: Apps = None

@@ -7,6 +7,8 @@
 
 In lock-step the clock moves only while the test waits for something, so what the test then reads, and
 the slot in which it kills a node, are the same every time. In real time it never stops.
+
+With `apps`, the nodes run the test's own functions, so the whole run stays in the test's process.
 """
 
 import asyncio
@@ -26,10 +28,13 @@ from lemnet.results.result import Figures, Result, RunFailed
 from lemnet.running.applications.flows import Flows
 from lemnet.running.applications.inbox import Inbox, Message, MessageRefused, NeverDelivered
 from lemnet.running.applications.port_flags import Given, PortFlags
+from lemnet.running.launch.in_process import InProcess
 from lemnet.running.launch.launcher import Launcher
 from lemnet.running.launch.options import Options
 from lemnet.running.launch.parent_pipe import Orders
 from lemnet.running.launch.waits import Goal, Waits
+from lemnet.running.programs.loading import Apps
+from lemnet.running.repeating import for_programs
 from lemnet.running.resuming import Plan
 from lemnet.scenario.keys.overrides import Changes
 from lemnet.scenario.policy.choice import Named
@@ -75,11 +80,13 @@ class Testbed:
         listen: Given = None,
         forward: Given = None,
         insecure: bool = False,
+        apps: Apps = None,
     ) -> None:
-        self.scenario = load(scenario, slots=slots, seed=seed, set=set, policy=policy)
+        self.scenario = for_programs(load(scenario, slots=slots, seed=seed, set=set, policy=policy), apps)
         self._realtime = realtime
         options = Options(realtime, speed, timeout, keys, mqtt, PortFlags.of(listen, forward, insecure))
-        self._launcher = Launcher(Plan(self.scenario, None if out is None else Path(out)), options, None)
+        plan = Plan(self.scenario, None if out is None else Path(out))
+        self._launcher = InProcess(plan, options, apps) if apps else Launcher(plan, options, None)
         self._flows = Flows(self.scenario)
         self._inbox = self._launcher.inbox = Inbox()
         self._waits = Waits(self._launcher, self._inbox.taken)
@@ -99,7 +106,7 @@ class Testbed:
     @property
     def address(self) -> str:
         """Where the emulator listens."""
-        return self._launcher.address
+        return self._processes.address
 
     @property
     def slot(self) -> int:
@@ -119,11 +126,11 @@ class Testbed:
         return NodeState(**nodes[name])
 
     def pid(self, role: str) -> int:
-        return self._launcher.children[self._owner(role)].process.pid
+        return self._processes.children[self._owner(role)].process.pid
 
     def port(self, node: str) -> tuple[str, int]:
         """The host and port at which a node takes datagrams: the first, if `listen` gave it several."""
-        if not (addresses := self._launcher.listening.get(self._flows.node(node))):
+        if not (addresses := self._processes.listening.get(self._flows.node(node))):
             raise InputError(f'node {node!r} has no UDP port; give listen={{{node!r}: "127.0.0.1:0"}}')
         host, _, port = addresses[0].rpartition(":")
         return host.strip("[]"), int(port)
@@ -146,15 +153,26 @@ class Testbed:
             )
         return Figures(self._launcher.snapshot["broadcast"])
 
-    async def send(self, source: str, destination: str, data: bytes, timeout: float = _WAIT_SECONDS) -> None:
-        """Offer a message from the next slot on. Raises MessageRefused if too large, or one too many."""
+    async def send(
+        self,
+        source: str,
+        destination: str,
+        data: bytes,
+        timeout: float = _WAIT_SECONDS,
+        *,
+        port: int | None = None,
+    ) -> None:
+        """Offer a message from the next slot on. Raises MessageRefused if too large, or one too many.
+
+        `port` chooses among the endpoints of a program at the destination.
+        """
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError(f"a message is bytes, not {type(data).__name__}; use text.encode() for text")
         flow = self._flows.between(source, destination)
         # One byte too many is enough for the emulator to refuse it, and to count that.
         text = base64.b64encode(bytes(data)[: self._flows.largest + 1]).decode()
         with self._waits.request():
-            answer = await self._ask("the emulator to take a message", timeout, send=[flow, text])
+            answer = await self._ask("the emulator to take a message", timeout, send=[flow, text, port])
         if answer["refusal"] is not None:
             raise MessageRefused(answer["refusal"])
 
@@ -221,11 +239,11 @@ class Testbed:
 
     async def kill(self, role: str) -> None:
         """As kill -9 does."""
-        await self._launcher.children[self._owner(role)].kill()
+        await self._processes.children[self._owner(role)].kill()
 
     async def restart(self, role: str, timeout: float = _WAIT_SECONDS) -> None:
         """Kill a node or the leader if it still runs, start it again, and wait until it has rejoined."""
-        owner = self._owner(role)
+        owner, launcher = self._owner(role), self._processes
         if owner == EMULATOR:
             raise InputError("the emulator holds the run, so it cannot be restarted; start a new Testbed")
 
@@ -234,11 +252,11 @@ class Testbed:
 
         before = boots(self._launcher.snapshot)
         await self.kill(role)
-        await (self._launcher.start_leader() if owner == LEADER else self._launcher.start_nodes([role]))
+        await (launcher.start_leader() if owner == LEADER else launcher.start_nodes([role]))
         await self._until(lambda now: boots(now) > before, f"{owner} to rejoin", timeout)
 
     async def result(self, timeout: float = 600.0) -> Result:
-        """Run to the end, and return the summary, whatever its status."""
+        """Run to the end, and return the summary, whatever its status, unless a program has failed."""
         with self._waits.until(Goal({})):
             return await self._end(timeout)
 
@@ -252,6 +270,14 @@ class Testbed:
             return await asyncio.wait_for(self._launcher.result(), timeout)
         except TimeoutError:
             raise TimeoutError(self._overdue("the run to end", timeout)) from None
+
+    @property
+    def _processes(self) -> Launcher:
+        if not isinstance(self._launcher, Launcher):
+            raise InputError(
+                "a Testbed with apps has no processes or ports; use power_off and power_on, or send"
+            )
+        return self._launcher
 
     def _still(self, now: Snapshot) -> bool:
         return self._realtime or now["held"] or now["slot"] == now["slots"]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from lemnet.running.launch.in_process import InProcess
 from lemnet.running.launch.launcher import Launcher
 
 _QUIET_TURNS = 10
@@ -23,7 +24,7 @@ class Goal:
 
 
 class Waits:
-    def __init__(self, launcher: Launcher, taken: Callable[[str], int]) -> None:
+    def __init__(self, launcher: Launcher | InProcess, taken: Callable[[str], int]) -> None:
         """`taken` counts the messages that the test has had at a node."""
         self._launcher, self._taken = launcher, taken
         self._goals: list[Goal] = []
