@@ -59,6 +59,8 @@ SOUND = {
     ),
     "a header only after a restart": log(SUN[:20], head="") + log(SUN[20:], HOURS[20:]),
     "a logger's chatter": log(SUN[:20]) + "Rebooting, please wait\n" + log(SUN[20:], HOURS[20:], ""),
+    "chatter about the time": log(SUN[:20]) + "Time set,ok\n" + log(SUN[20:], HOURS[20:], ""),
+    "a span above": "Start time,Stop time\n2024-01-01,2024-02-01\nSerial,12\n\n" + log(),
     "a column added later": log(SUN[:30]) + log(SUN[30:], HOURS[30:], "time,sun (W/m2),ok\n", "{t},{v},y\n"),
     "two downloads that overlap": log(SUN[:36]) + log(SUN[24:], HOURS[24:], ""),
     "days in the wrong order": log(SUN[24:], HOURS[24:]) + log(SUN[:24], head=""),
@@ -142,6 +144,13 @@ def test_a_doubt_is_a_question(read, form):
 
 def test_rows_that_share_a_time_are_averaged_on_request(read):
     assert played(read(log(row="{t},{v}\n{t},10\n"), sort=True)) == [v / 2 + 5 for v in SUN]
+
+
+def test_a_logger_that_is_quicker_than_its_stamps_is_one_sensor_but_two_in_turn_are_not(read):
+    draw, seconds = random.Random(3), [n // 2 for n in range(200)]
+    assert read(log([draw.randrange(90) for _ in seconds], seconds, "t (s),v\n")).step_seconds == 1
+    with pytest.raises(InputError, match="repeat a time"):
+        read(log([draw.randrange(9) + 80 * (n % 2) for n in range(200)], seconds, "t (s),v\n"))
 
 
 def test_the_hour_that_a_local_clock_repeats_in_autumn_is_no_doubt(read):

@@ -1,6 +1,8 @@
 """Files that hold several tables, one below the other, such as hourly values and then daily sums."""
 
+import operator
 import re
+from itertools import pairwise
 
 from channel_emulator.rules.trace import setting
 from lemcore.errors import InputError
@@ -25,6 +27,11 @@ def one_table(
     def names_in(line: str) -> list[str]:
         return [cell.casefold() for cell in split(line, separator) if cell]
 
+    def is_table(begin: int, end: int) -> bool:
+        middle = (begin + end + 1) // 2
+        rows = [kinds(place) for place in range(max(middle - 1, begin), min(middle + 2, end))]
+        return any(one == other and sum(one) > 1 for one, other in pairwise(rows))
+
     starts, names, above = [0], names_in("".join(stated)), list[int]()
     for place, number in enumerate(numbers):
         if not _FIGURES.search(every[number]):
@@ -32,17 +39,19 @@ def one_table(
             continue
         for header in above:
             row = names_in(every[numbers[header]])
-            timely = TIME_WORDS.intersection(words(" ".join(row))) and abs(len(row) - len(kinds(place))) < 2
-            if len(row) > 1 and (timely or set(row) & set(names)) and row[0][0] not in "#%":
-                # A logger that starts again repeats its header, and the first time may have gone unlogged.
-                like = row[: len(names)] == names[: len(row)]
-                if not (like if names else above[0] and kinds(above[0] - 1) == kinds(place)):
-                    starts.append(header)
-                names = row
+            if above[0] and kinds(above[0] - 1) == kinds(place):
+                # Rows that go on alike may have had a remark between them, or their header again.
+                new = len(row) == len(names) and row != names and any(map(operator.eq, row, names))
+            else:
+                timely = TIME_WORDS.intersection(words(" ".join(row))) or {*row} & {*names}
+                fits = len(row) > 1 and abs(len(row) - len(kinds(place))) < 2 and row[0][0] not in "#%"
+                new = bool(timely and fits and (not names or row[: len(names)] != names[: len(row)]))
+            if new:
+                starts, names = [*starts, header], row
+            if new or row == names:
                 break
         above = []
-    spans = list(zip(starts, [*starts[1:], len(numbers)]))
-    tables = [(a, b) for a, b in spans if b - a > 2 and sum(kinds((a + b) // 2)) > 1]
+    tables = [span for span in pairwise([*starts, len(numbers)]) if span[1] > span[0] and is_table(*span)]
     if not tables:
         return numbers, None
     begin, end = tables[0] if stated else max(tables, key=lambda span: span[1] - span[0])

@@ -72,7 +72,8 @@ def filled(
         result = np.where(long & ~np.isnan(daily), daily, line)
         never = long & np.isnan(daily)
         _, phase, days = np.unique(phases, return_inverse=True, return_counts=True)
-        nightly = never & ((days[phase] > 1) | (bool(calendar) & ((times + HOUR) % DAY < 4 * HOUR)))
+        sunlike = bool(calendar and values[known].min() < 0.6 * values[known].max())
+        nightly = never & ((days[phase] > 1) | (sunlike & ((times + HOUR) % DAY < 4 * HOUR)))
         if nights and nightly.any():
             result[never & np.isin(before, before[nightly])] = 0
             rule += f", or with 0 at the hours that no day has; {setting('fill')} picks another way"

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from channel_emulator.rules.trace import DAY, HOUR, Calendar, Floats, Options, Ticks, setting, time_text
+from channel_emulator.rules.trace import (
+    DAY,
+    HOUR,
+    SECOND,
+    Calendar,
+    Floats,
+    Options,
+    Ticks,
+    setting,
+    time_text,
+)
 from lemcore.errors import InputError
 from lemnet.readers.traces import gaps
 
@@ -13,6 +23,8 @@ def check_order(times: Ticks, values: Floats, calendar: Calendar | None) -> None
     """Rows may come in any order, or twice, as long as sorting them can give only one series."""
     usable = ~np.isnan(values) & ~_summer_time_ends(times, calendar)
     times, values = times[usable], values[usable]
+    if len(np.unique(times)) < 2:
+        return
     moments, first, group, counts = np.unique(
         times, return_index=True, return_inverse=True, return_counts=True
     )
@@ -34,6 +46,10 @@ def check_order(times: Ticks, values: Floats, calendar: Calendar | None) -> None
             fault = "clock starts again" if reset else "time runs backwards"
             raise InputError(f"its {fault}, from {before} to {after}; {mend}")
     if shared.sum() > len(times) / 100 and apart.sum() > np.abs(values[shared]).sum() / 20:
+        # A logger may be quicker than its stamps. Sensors that take turns would be more alike a round apart.
+        lag, quick = int(counts.max()), not back.size and np.median(np.diff(moments)) <= 60 * SECOND
+        if quick and np.abs(values[lag:] - values[:-lag]).mean() > np.abs(np.diff(values)).mean() / 1.5:
+            return
         moment = time_text(int(times[apart.argmax()]), calendar)
         raise InputError(f"{shared.sum():,} rows repeat a time with other readings, such as {moment}; {mend}")
 

@@ -134,7 +134,7 @@ def _several(
     smoother = np.nansum(own) / len(own) < np.nansum(np.abs(np.diff(values))) / len(values) / 3
     apart = smoother and _mostly_zigzags(values)
     # Nodes that each report once a period come round evenly, in an order that keeps changing.
-    evenly = len(labels) >= 4 * count and _even(labels) and waits.std() < 0.55 * waits.mean()
+    evenly = len(labels) >= max(4 * count, 30) and _even(labels) and waits.std() < 0.52 * waits.mean()
     if evenly and len(np.unique(labels[1:] * count + labels[:-1])) > 2.5 * count:
         return True
     if numbers is None:
