@@ -170,7 +170,8 @@ def _find_sink(topology: Topology, names: dict[str, str], sink: str | None) -> s
             return found[0]
         if found:
             raise InputError(f"--sink {sink!r} fits several nodes; use one of: {listing(found)}")
-    raise InputError(f"--sink: no node {sink!r}; {suggest(sink, names.values())}")
+    dropped = "".join(f" ({note})" for note in topology.notes if note.startswith("left out lines"))
+    raise InputError(f"--sink: no node {sink!r}{dropped}; {suggest(sink, names.values())}")
 
 
 def _links(topology: Topology, names: dict[str, str], notes: list[str]) -> list[Edge]:

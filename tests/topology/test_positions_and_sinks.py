@@ -54,6 +54,9 @@ ON_THE_GLOBE = {
     "a prefix": lines("name,gps_lat,gps_lon", "{name},{lat},{lon}"),
     "joined words": lines("siteLongitude,siteLatitude,site,alt,kind", "{lon},{lat},{name},400,a"),
     "german": lines("Name;Breitengrad;Längengrad", "{name};{lat};{lon}"),
+    "decimal commas and a total": lines(
+        "name;lat;lon", "{name};{lat:.3f};{lon:.3f}", "Total;-101;-211"
+    ).replace(".", ","),
     "called x and y": lines("site,serial,st_x,st_y", "{name},aa0{n},{lon},{lat}"),
     "under any heading": lines("name,first,second", "{name},{lat},{lon}"),
     "under none": lines("", "{name} {lat} {lon}"),

@@ -90,7 +90,7 @@ def test_azimuth_turns_it_and_no_tilt_changes_nothing(path):
         (
             "Slope: 35 deg.\ntime,G(i),T2m,Int\n20231221:1110,5,1,0\n20231221:1210,7,1,0\n",
             {},
-            "plane of 35° already",
+            "sloping plane already",
         ),
     ],
     ids=range(6),

@@ -40,7 +40,7 @@ class Sheet:
     """`cells(i)` is column i, and `lines` says on which line of the file each row is.
 
     The fields from `format` on are what a known format adds: its own times, the columns whose sum is its
-    global irradiance, its markers for a missing value, its place, and the slope that its light falls on.
+    global irradiance, its markers for a missing value, its place, and whether its light is on level ground.
     `align` moves times to the beginnings of their intervals, and says how long before those the readings
     begin to hold.
     """
@@ -60,7 +60,7 @@ class Sheet:
     markers: tuple[float, ...] = ()
     latitude: float | None = None
     longitude: float | None = None
-    slope: float = 0
+    level: bool = True
     notices: list[str] = field(default_factory=list)
 
     @property

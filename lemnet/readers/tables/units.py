@@ -21,6 +21,7 @@ _LENGTHS = {
     "mile": "mi",
 }
 
+_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _AREA = r"[/_ .*·]*(?:per[_ ]?)?(?:(?P<area>c?m)\^?[-\u2212]?2|sq_?m)"
 _SUNLIGHT = re.compile(
     rf"(?<![A-Za-z])[kKMmuμ]?(?i:(w-?hr?|w|j)(?:{_AREA}|(?=/(?:hr|day)))(/(hr?|day|d))?)(?![a-z])"
@@ -44,9 +45,11 @@ _ENDING = re.compile(r"[kmuμ](wh?|j|ah?|v)|[wa]h|k?lux|lx|(milli|micro|kilo)?(w
 _INITIALS = {"w": "p|pow|pv|sol|leist", "j": "e$|en", "a": "i$|cur|strom", "v": "[uv]|spann"}
 
 
-def measure_of(unit: str) -> Measure | None:
-    """None if it is no unit that is known here."""
+def measure_of(unit: str, name: str = "") -> Measure | None:
+    """None if it is no unit that is known here. `name` is its column's, if it comes from there."""
     text = unicodedata.normalize("NFKC", unit).strip().replace("MJ/hr", "MJ/m2/hr")  # as NASA POWER has it
+    if name.isupper() and re.match("M ?[WA]", text):  # milli or mega
+        return None
     if _LIGHT.fullmatch(text) or _OTHER.fullmatch(text):
         return Measure("other" if _OTHER.fullmatch(text) else "light", 1)
     area = re.search(_AREA, text, re.I)
@@ -93,15 +96,17 @@ def sunlight_in(text: str) -> str:
 
 def unit_in(name: str) -> str:
     """The unit in a column's name: in brackets, after a comma as in "Light, Lux (S/N: 1234)", or last."""
+    name = name.translate(_BRACKETS)
     bare = re.split(r"[(\[]", name)[0].strip()
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)]
     after_comma = [text.strip() for text in bare.split(",")[1:]]
     ending = re.split(r"[\s_/.-]|(?<=[a-z]{3})(?=[A-Z])", unicodedata.normalize("NFKC", bare))[-1]
     initial = _INITIALS.get(ending.lower())
     meant = _ENDING.fullmatch(ending) or (initial and any(re.match(initial, w) for w in words(bare)[:-1]))
-    ending = ending if meant and not (bare.isupper() and ending[0] == "M") else ""  # milli or mega
-    if known := next(filter(measure_of, (*reversed(bracketed), *after_comma, sunlight_in(name), ending)), ""):
+    if known := next(filter(measure_of, (*reversed(bracketed), *after_comma, sunlight_in(name))), ""):
         return known
+    if meant:
+        return ending
     last = bracketed[-1:] if name.rstrip().endswith((")", "]")) else []
     return next(filter(may_be_unit, [*last, *(text for text in after_comma[-1:] if " " not in text)]), "")
 

@@ -101,4 +101,5 @@ def _tabbed(rows: list[list[Any]]) -> str:
 
 
 def _cell(value: Any) -> str:
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
     return "" if value is None else " ".join(str(value).replace('"', "'").split())

@@ -21,6 +21,9 @@ _ANGLE = re.compile(r"[NSEWO]?\s*(-?[\d.]+)\s*(?:°\s*(?:([\d.]+)\W+(?:([\d.]+)\
 def read_positions(text: str, source: str, reach: float, in_metres: bool, unit: str | None) -> Topology:
     """`reach` is in the unit of x and y, unless `in_metres`."""
     table = read_rows(text)
+    last = max(table.rows)
+    if len(table.rows) > 2 and "".join(table.rows[last][:1]).lower() in ("total", "sum", "mean"):
+        table.notes.append(f"left out line {last}, which is a {table.rows.pop(last)[0].lower()}")
     width = Counter(map(len, table.rows.values())).most_common(1)[0][0]
     axes, globe = axes_in(table.header)
     order = "lon-lat" if axes else "lat-lon"
@@ -30,15 +33,15 @@ def read_positions(text: str, source: str, reach: float, in_metres: bool, unit: 
         )
     if not axes and len(axes := list(range(width > 2, width))) == 3:
         table.notes.append("the columns are taken as name, x, y and z; a header can say otherwise")
-    points = np.column_stack([_coordinates(table, axis) for axis in axes])
+    points = np.column_stack([_coordinates(table, axis, globe) for axis in axes])
     placed = np.asarray((np.abs(points) < 1e100).all(axis=1))
     if placed.sum() < max(2, len(placed) / 2):
         raise InputError("too few lines hold a position; write a name, x and y on each, or leave --range out")
     if not placed.all():
         lines = listing(str(line) for line, known in zip(table.rows, placed) if not known)
         table.notes.append(f"left out lines with no position: {lines}")
-    units = [table.length_unit(axis) for axis in axes]
-    if (first := units[0] or units[1]) and not (globe or unit):
+    units = [None if globe or unit else table.length_unit(axis) for axis in axes]
+    if first := units[0] or units[1]:
         points *= [METRES[each or first] / METRES[first] for each in units]
         unit = first
     labels = {node: name for (node, name), known in zip(_names(table, axes, width), placed) if known}
@@ -93,14 +96,11 @@ def settle(topology: Topology, unit: str | None, reach: float | None, order: str
         topology.positions, topology.globe = dict(zip(topology.positions, map(tuple, points.tolist()))), True
 
 
-def _coordinates(table: Rows, index: int) -> Floats:
+def _coordinates(table: Rows, index: int, globe: bool) -> Floats:
     """They may be written as 47.37 S, or as 47°22'12"S."""
-    angles = {
-        row: _ANGLE.fullmatch(cell.replace(",", "."))
-        for row, cell in enumerate(table.cells(index))
-        if re.search("[°NSEWO]", cell)
-    }
-    values = bare_numbers(table.cells(index)) if any(angles.values()) else table.numbers(index)
+    cells = [cell.replace(",", ".") for cell in table.cells(index)]  # no angle has thousands
+    angles = {row: _ANGLE.fullmatch(cell) for row, cell in enumerate(cells) if re.search("[°NSEWO]", cell)}
+    values = bare_numbers(cells) if globe or any(angles.values()) else table.numbers(index)
     for row, found in angles.items():
         if found:
             parts = [float(part) if is_number(part) else np.nan for part in found.groups("0")]

@@ -1,10 +1,11 @@
 """From a sheet to readings: pick the column, the rows, and their times."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
-from channel_emulator.rules.trace import LONGEST, SECOND, Floats, Options, Readings, setting
+from channel_emulator.rules.trace import LONGEST, SECOND, Floats, Mask, Options, Readings, setting
 from lemcore.errors import InputError
 from lemnet.readers.tables.numbers import is_blank
 from lemnet.readers.tables.sheet import Sheet
@@ -63,7 +64,7 @@ def pick_readings(sheet: Sheet, options: Options) -> Readings:
         times = np.arange(len(times)) * round(options.step * SECOND)
     elif sheet.align:
         times, lead = sheet.align(times)
-    unit = _unit(sheet, chosen[0], columns[0][1], options)
+    unit = _unit(sheet, chosen[0], columns[0][1], rows, options)
     name = "+".join(sheet.names[index] for index in chosen)
     return Readings(sheet.format, name, unit, times, values, clock.calendar, notices, 0 if first else lead)
 
@@ -95,11 +96,18 @@ def _timing(sheet: Sheet, options: Options) -> Timing:
         return Timing([])
 
 
-def _unit(sheet: Sheet, index: int, found: str, options: Options) -> str:
+def _unit(sheet: Sheet, index: int, found: str, rows: Mask, options: Options) -> str:
     """`found` is the cells' own, if they have one. They may mix the header's unit with its multiples."""
-    if options.unit or options.read_as or not measure_of(found):
+    if options.unit or options.read_as:
         return options.unit or found
-    for stated in sheet.stated_units(index):
+    beside = [
+        i for i, name in enumerate(sheet.names) if re.match(r"units?$|unit.of|uom$|einheit", name, re.I)
+    ]
+    if beside and not found:
+        found, *others = sorted({*filter(measure_of, {*compress(sheet.cells(beside[0]), rows)})}) or [""]
+        if others:
+            raise InputError(f"its rows are in {found} and in {others[0]}; pick one with {setting('where')}")
+    for stated in sheet.stated_units(index) if measure_of(found) else ():
         among = re.compile(rf"[\d\s]{re.escape(stated)}$").search
         if measure_of(stated) not in (None, measure_of(found)) and not any(map(among, sheet.cells(index))):
             raise InputError(

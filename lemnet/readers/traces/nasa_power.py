@@ -35,7 +35,7 @@ def _from_csv(text: str, head: str) -> Sheet:
         raise InputError(f"NASA POWER's monthly means are no time series; {_PERIODS}")
     sheet = read_table(text)
     described = dict(re.findall(r"^\W*(\w+)\s.*\(([^()\n]*)\)\W*?$", head, re.M))
-    sheet.units = [described.get(name, "") for name in sheet.names]
+    sheet.units = [described.get(name.upper(), "") for name in sheet.names]
     if re.search(r"through .* in UTC", head):
         sheet.calendar = Calendar(utc_offset=0)
     return sheet

@@ -45,9 +45,9 @@ def air_temperature(sheet: Sheet, options: Options) -> Readings:
 
 def on_plane(sheet: Sheet, options: Options) -> Readings:
     """The global irradiance on a plane with the options' `tilt` and `azimuth`, in the file's own unit."""
-    if sheet.slope:
+    if not sheet.level:
         raise InputError(
-            f"its light is on a plane of {sheet.slope:g}° already; remove `tilt`, or use a level file"
+            "its light is on a sloping plane already; remove `tilt`, or download it for a slope of 0"
         )
     ground = pick_readings(sheet, options)
     latitude = sheet.latitude if options.latitude is None else options.latitude

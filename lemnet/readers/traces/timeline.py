@@ -59,8 +59,9 @@ def build(name: str, readings: Readings, options: Options) -> Trace:
         raise InputError(f"one row does not show how long a reading lasts; set {setting('step')}, in seconds")
     step = gaps.usual_step(times) if options.step is None else round(options.step * SECOND)
     missing = int((known := ~np.isnan(values)).size - known.sum())
-    # The releases knew only the units of sunlight.
-    measure = measure_of(sunlight_in(f"{tidy.unit} {tidy.column}") if options.read_as else tidy.unit)
+    measure = measure_of(tidy.unit, "" if options.unit or tidy.unit not in tidy.column else tidy.column)
+    if options.read_as:  # the releases knew only the units of sunlight
+        measure = measure_of(sunlight_in(f"{tidy.unit} {tidy.column}"))
     meant = None if options.read_as else measure or measure_of(options.assumed_unit or "")
     questioned = not (options.read_as or options.air)
     if questioned and options.negate is None:

@@ -153,7 +153,7 @@ def with_place(sheet: Sheet, text: str) -> Sheet:
             map(float, point.groups()) if point else map(stated, ("longitude", "latitude"))
         )
     if sheet.format == "pvgis-hourly":
-        sheet.slope = stated("slope") or 0
+        sheet.level = stated("slope") == 0
     return sheet
 
 

@@ -110,6 +110,9 @@ def _check_agreement(keys: TraceKeys, trace: Trace, measure: Measure | None) -> 
 
 
 def _unconverted(keys: TraceKeys, trace: Trace, convert: Converter) -> tuple[str, ...]:
+    if convert.joules and trace.unit and "slot" not in trace.unit:
+        mend = 'set `unit`, as in "mW", or give `scale` what one of its numbers is, as in "2 uW"'
+        raise BadKey(f"{_about(trace)}, which is no sure unit of a harvest; {mend}")
     if convert.joules:
         each = "is taken to be in joules" if trace.cumulative else "is taken as joules in each slot"
         return (f'column {trace.column!r} has no known unit, and {each}; if not, set `unit`, as in "mW"',)
