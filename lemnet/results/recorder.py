@@ -37,6 +37,14 @@ Snapshot = dict[str, Any]
 """A run at one moment, in plain JSON types: see `Recorder.snapshot`."""
 
 
+def figures_of(scenario: Scenario, emulator: Emulator) -> dict[str, Any]:
+    """The parts of a summary that the run itself decides."""
+    figures = summary.figures(emulator, scenario.unit)
+    add_radio_use(figures, scenario, emulator.opened)
+    add_frost(figures["nodes"], scenario, emulator.slot)
+    return figures
+
+
 class Recorder:
     """With `resumable` it also saves the emulator's state. With `resume` it first restores the folder's."""
 
@@ -175,9 +183,7 @@ class Recorder:
 
     def _summary(self, status: str, error: str | None, now: float, bound: Bound | None) -> Result:
         scenario, emulator = self._scenario, self._emulator
-        figures = summary.figures(emulator, scenario.unit)
-        add_radio_use(figures, scenario, emulator.opened)
-        add_frost(figures["nodes"], scenario, emulator.slot)
+        figures = figures_of(scenario, emulator)
         history = self.history
         running = history.running_seconds + (0.0 if self._started is None else now - self._started)
         result = Result(

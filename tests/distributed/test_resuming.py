@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from msgspec import msgpack
 
 import lemnet
-from channel_emulator.rules import checkpoint, summary
+from channel_emulator.rules import checkpoint
 from commands import ByHand, assert_ledgers_balance, children, slots_saved, untimed, wait_until
+from lemnet.results.recorder import figures_of
 from lemnet.running.plain import Simulation
 from lemnet.running.resuming import plan
 from random_scenarios import device_scenarios
@@ -38,14 +39,14 @@ def rebooted_at(scenario, slots, end=None):
         for node in range(len(emulator.stations)):
             emulator.crash(node)
     emulator = run_until(simulation, end or scenario.slots)
-    return json.loads(json.dumps(summary.figures(emulator, scenario.unit)))
+    return json.loads(json.dumps(figures_of(scenario, emulator)))
 
 
 def through_a_checkpoint(scenario, slot):
     saved = msgpack.encode(checkpoint.take(run_until(Simulation(scenario), slot)))
     resumed = Simulation(scenario)
     checkpoint.restore(msgpack.decode(saved, type=checkpoint.Checkpoint), resumed.emulator)
-    return summary.figures(run_until(resumed, scenario.slots), scenario.unit)
+    return figures_of(scenario, run_until(resumed, scenario.slots))
 
 
 @settings(max_examples=15)

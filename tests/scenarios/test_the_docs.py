@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 import lemnet
+from lemcore.model.network import Flow, Hardware, Link
+from lemcore.model.quantity import declared
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
@@ -77,3 +79,10 @@ def test_the_fixture_works_in_someone_elses_project(tmp_path):
         [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True, timeout=180
     )
     assert "1 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.parametrize("record", [Hardware, Link, Flow])
+def test_every_declared_key_is_in_the_manual(record):
+    rows = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/scenarios.md").read_text(), re.MULTILINE)
+    assert set(declared(record)) <= set(rows)
+    assert declared(record)

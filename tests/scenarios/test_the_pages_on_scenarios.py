@@ -31,6 +31,15 @@ def test_the_fragments_fit_into_a_scenario():
         assert lemnet.load("paper", set=nodes | {"packet_bytes": 20}).joules
 
 
+def test_each_protocol_s_example_can_be_typed_in():
+    for block in shown("mac.md", "toml"):
+        radio = tomllib.loads(block)["defaults"]["node"]["radio"]
+        sensor = lemnet.load(
+            tomllib.loads(shown("devices.md", "toml")[0]), set={"defaults.node.radio": radio}
+        )
+        assert sensor.devices[0].access.kind
+
+
 def test_each_import_makes_a_valid_scenario(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     for name, text in zip(("links.csv", "places.csv"), shown("topologies.md", "csv")):

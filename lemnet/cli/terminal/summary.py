@@ -154,7 +154,8 @@ def _device_table(result: Result) -> tuple[list[str], list[list[str]]]:
     def row(name: str, node: Mapping[str, Any]) -> list[str]:
         arrived, offered = counts[name]
         lowest = "mains" if node["mains"] else energy(node["min_energy"], result)
-        used = [energy(node["energy"][use], result) for use in ("idle", "spent")]
+        ledger = node["energy"]
+        used = [energy(ledger["idle"], result), energy(ledger["spent"] - ledger.get("work", 0), result)]
         delivery = share(arrived / offered) if offered else "-"
         on = [share(node[key]) for key in times]
         return [name, delivery, *on, f"{node['brownouts']:,}", lowest, *used]

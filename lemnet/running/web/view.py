@@ -81,7 +81,7 @@ class View:
             "slots": scenario.slots,
             "utility": summary.utility(emulator, emulator.packets.delivered()),
             "delivery": summary.delivery(emulator, emulator.network.flows),
-            "packets": summary.packet_ledger(emulator),
+            "packets": summary.packet_ledger(emulator) | {"declined_by": summary.declined_by(emulator)},
             "nodes": [
                 {
                     "name": names[node],

@@ -97,7 +97,10 @@ class WorldBuilder:
         if event.link is not None:
             self._link_event(event, self._numbers.link(event.link, *key, "link"), effect, key)
         elif event.flow is not None:
-            for flow in self._numbers.flows(event.flow, *key, "flow"):
+            flows = self._numbers.flows(event.flow, *key, "flow")
+            # Two nodes may be the ends of both an application's flow and one to several gateways.
+            for_messages = event.arrivals is None and event.every is None
+            for flow in [f for f in flows if (f in self._applications) == for_messages] or flows:
                 self._flow_event(event, flow, effect, key)
         elif event.node is not None:
             self._node_event(event, self._numbers.node(event.node, *key, "node"), effect, key)

@@ -137,7 +137,7 @@ def _add_up_the_due(
     if terms and (access or kind_of(node.idle_power) or kind_of(node.listen_power)):
         derived.append(Derived("idle_power", amounts["idle_power"], "J a slot", " + ".join(terms)))
     if access is not None and access.kind and listen:
-        derived.append(Derived("listen_power", listen, "J a slot", "the part of that which sleep saves"))
+        derived.append(Derived("listen_power", listen, "J a slot", "the part of idle_power that sleep saves"))
     return beacons
 
 

@@ -100,7 +100,7 @@ class Tsch(Access):
 
     def _packet(self, cell: _Cell, replaces_idle: bool) -> Cost:
         cost, idle = self._cost(cell, self._frame_bytes), self._cost(_IDLE, 0)
-        working = f"{cost.working} for a frame of {self._frame_bytes} bytes"
+        working = f"a cell with a frame of {self._frame_bytes} bytes takes {cost.working}"
         if not replaces_idle or idle.joules >= cost.joules:
             return Cost(cost.joules, cost.seconds, working)
         return Cost(cost.joules - idle.joules, cost.seconds - idle.seconds, f"{working}, less an idle cell")
