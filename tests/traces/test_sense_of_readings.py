@@ -48,6 +48,7 @@ TITLE = [["Report"], ["Meter", "AB12"], ["From", "2024-05-14"], ["To", "2024-05-
 SHUFFLED = random.Random(1).sample(list(zip(SUN, HOURS)), 48)
 SOUND = {
     "daily sums below": log() + "\n" + DAILY,
+    "daily sums below blank nights": log([v or "" for v in SUN]) + DAILY,
     "daily sums above": DAILY + "\n" + log(),
     "daily sums with no empty line": log() + DAILY,
     "daily sums under a title": log() + "\nDaily\ndate,sum,peak\n2024-05-14,21.9,790\n2024-05-15,20.7,760\n",

@@ -28,9 +28,9 @@ def one_table(
         return [cell.casefold() for cell in split(line, separator) if cell]
 
     def is_table(begin: int, end: int) -> bool:
-        middle = (begin + end + 1) // 2
-        rows = [kinds(place) for place in range(max(middle - 1, begin), min(middle + 2, end))]
-        return any(one == other and sum(one) > 1 for one, other in pairwise(rows))
+        """Unlike a title block, it has neighbouring rows that are alike, though many may be blank."""
+        places = {*range(begin, end - 1)[:50], *range(begin, end - 1, (end - begin) // 97 + 1)}
+        return any(sum(kinds(place)) > 1 and kinds(place) == kinds(place + 1) for place in sorted(places))
 
     starts, names, above = [0], names_in("".join(stated)), list[int]()
     for place, number in enumerate(numbers):
@@ -51,7 +51,7 @@ def one_table(
             if new or row == names:
                 break
         above = []
-    tables = [span for span in pairwise([*starts, len(numbers)]) if span[1] > span[0] and is_table(*span)]
+    tables = [span for span in pairwise([*starts, len(numbers)]) if is_table(*span)]
     if not tables:
         return numbers, None
     begin, end = tables[0] if stated else max(tables, key=lambda span: span[1] - span[0])
@@ -62,6 +62,5 @@ def one_table(
             f"line {numbers[tables[1][0]] + 1} is a header of a second table, whose columns differ from "
             f"those at line {numbers[tables[0][0]] + 1}; {mend}"
         )
-    return numbers[
-        begin:end
-    ], f"another table, from line {others[0]}, is left out; {mend}" if others else None
+    notice = f"another table, from line {others[0]}, is left out; {mend}" if others else None
+    return numbers[begin:end], notice

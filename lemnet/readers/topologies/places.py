@@ -103,10 +103,9 @@ def _coordinates(table: Rows, index: int, globe: bool) -> Floats:
     values = bare_numbers(cells) if globe or any(angles.values()) else table.numbers(index)
     for row, found in angles.items():
         if found:
-            parts = [float(part) if is_number(part) else np.nan for part in found.groups("0")]
-            values[row] = (abs(parts[0]) + parts[1] / 60 + parts[2] / 3600) * (
-                -1 if re.search("[-SW]", found[0]) else 1
-            )
+            degrees, minutes, seconds = np.abs(bare_numbers(found.groups("0")))
+            sign = -1 if re.search("[-SW]", found[0]) else 1
+            values[row] = sign * (degrees + minutes / 60 + seconds / 3600)
     return values
 
 
@@ -117,9 +116,8 @@ def _names(table: Rows, axes: list[int], width: int) -> list[tuple[str, str]]:
     label = table.column(_NAMES)
     if label is None:
         named = [index for index in unique if index == 0 or not all(map(is_number, table.cells(index)))]
-        label = next(
-            iter(named or [index for index in unique if table.identifies(index)] or {0} & {*free}), None
-        )
+        named = named or [index for index in unique if table.identifies(index)]
+        label = named[0] if named else 0 if 0 in free else None
     if label is None:
         table.notes.append("it names no nodes, so they are numbered from 1 in the file's order")
     names = [str(number + 1) for number in range(len(table.rows))] if label is None else table.cells(label)

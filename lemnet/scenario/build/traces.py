@@ -127,6 +127,5 @@ def _split(harvest: Trace, air: Trace, least: float) -> tuple[Trace, Trace]:
     edges = np.union1d(harvest.edges, np.clip(changes, 0, harvest.length))
     levels = harvest.levels[harvest.edges.searchsorted(edges[:-1], "right") - 1]
     cold = air.levels[np.maximum(changes.searchsorted(edges[:-1], "right") - 1, 0)] < least - 1e-9
-    return replace(harvest, edges=edges, levels=levels * ~cold), replace(
-        harvest, edges=edges, levels=levels * cold
-    )
+    harvest = replace(harvest, edges=edges)
+    return replace(harvest, levels=levels * ~cold), replace(harvest, levels=levels * cold)
