@@ -7,6 +7,7 @@ the 30 dark slots and the first bright one: 31 times its idle power.
 import contextlib
 import copy
 import json
+import re
 
 import pytest
 import tomli_w
@@ -111,6 +112,76 @@ def test_a_flow_that_delivers_nothing_has_no_short_delay():
     dead = {"links[1].delivery": 0, "slot_seconds": 60}
     result = lemnet.size(NIGHTS, CAPACITY, "delay=10 min", between="80,82", set=dead)
     assert (result.found, result.limited_by) == (None, "b -> sink")
+
+
+CHAIN = {
+    "links": [{"from": "a", "to": "b"}, {"from": "b", "to": "sink"}, {"from": "c", "to": "sink"}],
+    "flows": [{"from": "a", "to": "sink", "arrivals": 4}],
+    "nodes.c": {"harvest": 0},  # it runs out, and has nothing to do with the flow
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "need", "words"),
+    [
+        ({"nodes.b.buffer": 3, "nodes.a.buffer": 8}, "delivery=0.9", "the buffer, not energy, is short"),
+        ({"nodes.b.buffer": 3}, "delay=5", "the buffer, not energy, is short: 'b'"),
+        ({"links[1].channel": 2, "nodes.*.buffer": 8}, "delivery=0.9", "link b -> sink is as busy"),
+        ({"links[1].channel": 2}, "delay=5", "link b -> sink is as busy"),
+        (
+            {"links[0].delivery": 0.5, "links[0].acknowledged": False},
+            "delivery=0.9",
+            "lost on the link a -> b",
+        ),
+        ({"links[1].delivery": 0}, "delivery=0.9", "across any link from node 'b'"),
+        ({"flows[0].max_rate": 2}, "delivery=0.9", "a max_rate declines"),
+        ({}, "delivery=1", "8 packets are still on their way"),
+        ({"events": [{"slot": 9, "node": "a", "down": 40}]}, "delivery=0.9", "an event takes node 'a'"),
+        ({"flows[0].every": 20}, "gap=10", "its packets come .* apart"),
+        ({"nodes.b.harvest": 0, "nodes.b.battery.restart": 9}, "gap=2", "'b' has no harvest.* 70 where"),
+        (
+            {"links[1].send_energy": 9, "defaults.link.send_energy": 0.01},
+            "delivery=0.9",
+            "the panel.*'b' harvests",
+        ),
+    ],
+)
+def test_the_reason_for_no_answer_follows_the_packets(changes, need, words):
+    result = lemnet.size(NIGHTS, CAPACITY, need, between="69,70", set=CHAIN | changes)
+    assert result.found is None and re.search(words, result.reason), result.reason
+
+
+def test_a_small_battery_that_comes_nearest_by_luck_is_not_the_reason():
+    """While `b` is off, `a` has the relay's buffer to itself."""
+    shared = {
+        "nodes.relay": {"mains": True},
+        "nodes.*.buffer": 4,
+        "nodes.a.idle_power": 0,
+        "nodes.b.battery.restart": 5,
+        "links": [
+            {"from": "b", "to": "relay"},
+            {"from": "a", "to": "relay"},
+            {"from": "relay", "to": "sink"},
+        ],
+        "flows": [{"from": "a", "to": "sink", "arrivals": 2}, {"from": "b", "to": "sink", "arrivals": 2}],
+    }
+    result = lemnet.size(NIGHTS, "nodes.b.battery.capacity", "delivery=0.9", between="20,40", set=shared)
+    nearest = max(result.trials, key=lambda trial: trial["delivery"])
+    assert nearest["values"]["nodes.b.battery.capacity"] < 31
+    assert "the buffer, not energy" in result.reason and "fills" in result.failure["text"]
+
+
+def test_light_that_frost_keeps_out_is_not_taken_for_a_full_battery(tmp_path):
+    rows = "".join(f"{60 * minute},1,{-5 if minute % 10 else 5}\n" for minute in range(85))
+    (tmp_path / "cold.csv").write_text(f"time (s),power (W),air temperature (C)\n{rows}")
+    cold = {
+        "slot_seconds": 60,
+        "nodes.a.idle_power": "150 mW",
+        "nodes.a.harvest": {"trace": str(tmp_path / "cold.csv"), "column": "power"},
+        "nodes.a.battery.min_charge_temperature": 0,
+    }
+    result = lemnet.size(NIGHTS, CAPACITY, "uptime=1", between="69,70", set=cold)
+    assert "not the battery, is short: 'a' harvests 540 J" in result.reason and "frost" in result.reason
 
 
 @pytest.fixture

@@ -5,7 +5,8 @@ from typing import Any
 
 from lemnet.results.folder import read_summary
 from lemnet.scenario.scenario import Scenario
-from lemnet.studies.sizing import reasons
+from lemnet.studies.sizing import causes, reasons
+from lemnet.studies.sizing.causes import Cause, Lack
 from lemnet.studies.sizing.keys import SizedKey
 from lemnet.studies.sizing.needs import Need, Summary
 from lemnet.studies.sizing.per_node import Places, Shares
@@ -78,23 +79,10 @@ class Answers:
         }
 
     def _none(self, key: SizedKey, edge: Edge, held: Values) -> Answer:
-        """Explained by the trial that came nearest, and among equals by the most generous."""
-        tried = [
-            trial
-            for trial in self.trials.every
-            if trial.miss and trial.values == {**held, **dict.fromkeys(key.names, trial.values[key.names[0]])}
-        ]
-        nearest = min(
-            tried,
-            key=lambda trial: (
-                round(sum(measure.shortfall for measure in trial.measures), 6),
-                key.amount(trial.values) * (-1 if key.least else 1),
-            ),
-        )
-        assert nearest.miss is not None
-        node, cause = reasons.cause(nearest.miss, *self._run(nearest, nearest.miss.case))
-        if node in key.unreached:
-            cause = f"node {node!r} has a value of its own, which this default does not change; {cause}"
+        nearest, found = self._telling(key, held)
+        cause = found.words
+        if found.node in key.unreached and found.lack == _supplies(key):
+            cause = f"node {found.node!r} has a value of its own, which this default does not change; {cause}"
         if edge.lucky:
             cause = f"some values pass by luck, but none with a margin; {cause}"
         return {
@@ -107,6 +95,35 @@ class Answers:
             "cautions": [],
             "run": None,
         }
+
+    def _telling(self, key: SizedKey, held: Values) -> tuple[Trial, Cause]:
+        """The trial that came nearest, and among equals the most generous.
+
+        But one that lacks what the key supplies can come nearest by luck. If a more generous trial has enough
+        of that and still fails, it shows what no value can mend.
+        """
+
+        def shortfall(trial: Trial) -> float:
+            return round(sum(measure.shortfall for measure in trial.measures), 6)
+
+        def generosity(trial: Trial) -> float:
+            return key.amount(trial.values) * (1 if key.least else -1)
+
+        def explained(trial: Trial) -> tuple[Trial, Cause]:
+            assert trial.miss is not None
+            return trial, causes.cause(trial.miss, *self._run(trial, trial.miss.case))
+
+        tried = [
+            trial
+            for trial in self.trials.every
+            if trial.miss and trial.values == {**held, **dict.fromkeys(key.names, trial.values[key.names[0]])}
+        ]
+        nearest, cause = explained(min(tried, key=lambda trial: (shortfall(trial), -generosity(trial))))
+        if cause.lack != _supplies(key):
+            return nearest, cause
+        ample = [trial for trial in tried if generosity(trial) > generosity(nearest)]
+        ample.sort(key=lambda trial: (shortfall(trial), generosity(trial)))
+        return next((each for each in map(explained, ample) if each[1].lack != cause.lack), (nearest, cause))
 
     def _limit(self, trial: Trial | None) -> Answer:
         if trial is None or (miss := trial.miss) is None:
@@ -134,6 +151,11 @@ class Answers:
 
     def _run(self, trial: Trial, case: Case) -> tuple[Summary, Scenario]:
         return read_summary(case.folder), self.variants.scenario(trial.values, case.start)
+
+
+def _supplies(key: SizedKey) -> Lack:
+    leaf = key.names[0].rpartition(".")[2]
+    return "buffer" if leaf == "buffer" else "links" if leaf in ("channel", "delivery") else "energy"
 
 
 def _span(key: SizedKey) -> str:

@@ -1,4 +1,4 @@
-"""Needs, failures and their causes, in words."""
+"""Needs, failures and cautions, in words."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
@@ -8,6 +8,7 @@ from lemnet.readers.quantities import shown
 from lemnet.results import phrases
 from lemnet.results.weakest import nodes_by_margin, worst_flow
 from lemnet.scenario.scenario import Scenario
+from lemnet.studies.sizing import causes
 from lemnet.studies.sizing.needs import SHARES, Need, Reading, Summary
 from lemnet.studies.sizing.trials import Measure
 
@@ -56,50 +57,17 @@ def failure(measure: Measure, summary: Summary, scenario: Scenario) -> str:
         words = f"{who} is silent for {phrases.duration(value, summary)}, beginning {when}"
     else:
         words = f"{who} delivers {_short_of(value, measure.need)}, with trouble beginning {when}"
-    dark = [node for node in nodes_by_margin(summary) if summary["nodes"][node]["unpowered_slots"]]
-    return f"{words}; node {dark[0]!r} runs out of energy" if dark else words
-
-
-def cause(measure: Measure, summary: Summary, scenario: Scenario) -> tuple[str | None, str]:
-    """The node that is short of energy, if one is, and what it lacks."""
-    need, reading, nodes = measure.need.name, measure.reading, summary["nodes"]
-    name = reading.node if need in ("uptime", "reserve") else None
-    name = name or next((n for n in nodes_by_margin(summary) if _pressed(n, summary, scenario)), None)
-    if name is None:
-        return None, "no node is short of energy, so the limit lies in the links, the buffers or the policy"
-    node, energy = nodes[name], nodes[name]["energy"]
-    if need == "uptime" and not node["unpowered_slots"]:
-        return None, f"an event takes node {name!r} down, whatever its energy; ask for less uptime"
-    hardware = scenario.network.hardware[scenario.network.names.index(name)]
-    harvest = _harvest(name, summary, scenario)
-    awake = node["uptime"] if hardware.restart is not None and node["uptime"] else 1.0
-    demand = hardware.idle_power * scenario.unit * summary["slots"] + energy["spent"] / awake
-    overflow = energy["wasted"] - (energy["offered"] - harvest)
-    has, needs = (phrases.energy(amount, summary) for amount in (harvest, demand))
-    if harvest < demand:
-        return (
-            name,
-            f"the panel (its harvest), not the battery, is short: {name!r} harvests {has} and needs {needs}",
-        )
-    if need in ("uptime", "reserve") and reading.slot == 0:
-        return name, f"node {name!r} starts with too little; raise its battery.initial"
-    if overflow > 0.01 * harvest:
-        return name, (
-            f"the battery, not the panel, is short: {name!r} harvests {has} and needs {needs}, "
-            f"but {phrases.energy(overflow, summary)} arrives when it is full"
-        )
-    leaks = f", of which {phrases.energy(energy['leaked'], summary)} leaks away," if energy["leaked"] else ""
-    return name, (
-        f"the panel (its harvest), not the battery, is short: {name!r} harvests {has}{leaks} "
-        "and runs low without ever filling its battery"
-    )
+    cause = causes.cause(measure, summary, scenario)
+    if cause.lack == "energy" and summary["nodes"][cause.node]["unpowered_slots"]:
+        return f"{words}; node {cause.node!r} runs out of energy"
+    return f"{words}; the buffer of node {cause.node!r} fills" if cause.lack == "buffer" else words
 
 
 def drained(summary: Summary, scenario: Scenario) -> dict[str, str]:
     """By node, for those that use more than they harvest."""
     found = {}
     for name in nodes_by_margin(summary):
-        energy, harvest = summary["nodes"][name]["energy"], _harvest(name, summary, scenario)
+        energy, harvest = summary["nodes"][name]["energy"], causes.harvest(name, summary, scenario)
         used = energy["spent"] + energy["idle"] + energy["leaked"]
         if harvest < used * (1 - _DEFICIT):
             has, uses, leaks = (phrases.energy(x, summary) for x in (harvest, used, energy["leaked"]))
@@ -139,19 +107,3 @@ def _short_of(value: float, need: Need) -> str:
     """With digits enough that it does not read as the need itself."""
     texts = (f"{value:.{digits}%}" for digits in range(1, 9) if round(value, digits + 2) < need.limit)
     return next(texts, f"{value:%}")
-
-
-def _harvest(name: str, summary: Summary, scenario: Scenario) -> float:
-    efficiency = scenario.network.hardware[scenario.network.names.index(name)].efficiency
-    return float(summary["nodes"][name]["energy"]["offered"] * efficiency)
-
-
-def _pressed(name: str, summary: Summary, scenario: Scenario) -> bool:
-    """It ran out, or came so near that its policy will have held back."""
-    node = summary["nodes"][name]
-    energy = node["energy"]
-    had = energy["initial"] + _harvest(name, summary, scenario)
-    emptied = node["reserve"] is not None and node["reserve"] < 0.05 and node["min_energy_slot"] > 0
-    return bool(
-        node["unpowered_slots"] or emptied or energy["spent"] + energy["idle"] + energy["leaked"] > 0.9 * had
-    )

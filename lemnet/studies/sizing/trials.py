@@ -126,6 +126,10 @@ class Trials:
         return Trial(dict(values), Verdict(unmet, frozenset(blamed)), cases, worst)
 
 
+def nearly_emptied(node: Summary) -> bool:
+    return node["reserve"] is not None and node["reserve"] < _NEARLY_EMPTY
+
+
 def _name(values: Values) -> tuple[tuple[str, Value], ...]:
     return tuple(sorted(values.items()))
 
@@ -136,5 +140,5 @@ def _blamed(need: Need, missed: list[Reading], summary: Summary) -> set[str]:
     if not missed or need.name in ("uptime", "reserve"):
         return named
     nodes = summary["nodes"].items()
-    low = {name for name, node in nodes if node["reserve"] is not None and node["reserve"] < _NEARLY_EMPTY}
+    low = {name for name, node in nodes if nearly_emptied(node)}
     return {name for name, node in nodes if node["unpowered_slots"]} or named | low
