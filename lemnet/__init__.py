@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from lemnet.running.programs.node import AppNode
     from lemnet.running.simulation import simulate
     from lemnet.scenario.scenario import Scenario, load
+    from lemnet.studies.fitting.study import fit
     from lemnet.studies.sizing.study import size
     from lemnet.studies.sweep.api import sweep
     from node_agent.rules.estimator import Estimator
@@ -46,6 +47,7 @@ _HOMES = {
     "lemnet.scenario.scenario": ("Scenario", "load"),
     "lemnet.running.programs.node": ("AppNode",),
     "lemnet.running.simulation": ("simulate",),
+    "lemnet.studies.fitting.study": ("fit",),
     "lemnet.studies.sizing.study": ("size",),
     "lemnet.studies.sweep.api": ("sweep",),
     "node_agent.rules.estimator": ("Estimator",),
@@ -78,6 +80,7 @@ __all__ = [
     "Testbed",
     "View",
     "convergence_times",
+    "fit",
     "load",
     "read_summary",
     "read_timeseries",

@@ -29,6 +29,7 @@ COMMANDS = {
     "keys": ("roles", "keys"),
     "sweep": ("experiments", "sweep"),
     "size": ("size", "size"),
+    "fit": ("fit", "fit"),
     "report": ("experiments", "report"),
     "plot": ("plot", "plot"),
     "reproduce": ("experiments", "reproduce"),

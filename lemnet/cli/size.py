@@ -12,6 +12,7 @@ from lemnet.cli import options as opt
 from lemnet.cli.experiments import Jobs, Scheduler, fresh_folder
 
 Texts = list[str] | None
+Betweens = Annotated[Texts, typer.Option(metavar="A,B", help="Search this range. One for each --find.")]
 
 
 def size(
@@ -25,9 +26,7 @@ def size(
     need: Annotated[
         list[str], typer.Option(metavar="NAME=X", help="uptime, delivery, reserve, delay or gap. Repeatable.")
     ],
-    between: Annotated[
-        Texts, typer.Option(metavar="A,B", help="Search this range. One for each --find.")
-    ] = None,
+    between: Betweens = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Seeds that must all pass.")] = 1,
     starts: Annotated[
         Texts, typer.Option(metavar="A,B,C", help="Starts of the traces that must all pass, such as 12-01.")
@@ -94,7 +93,7 @@ def _print(result: Mapping[str, Any]) -> None:
     )
     for kind, lines in (("caution", result["cautions"]), ("advice", result["advice"])):
         for line in lines:
-            _say(f"{kind}{where}: {line}")
+            say(f"{kind}{where}: {line}")
     print(f"\ntrials   {len(result['trials']):,}, in {result['folder']}")
     if "frontier" in result:
         print(f"figure   {result['figure']}")
@@ -106,23 +105,23 @@ def _print_value(result: Mapping[str, Any], needs: str) -> None:
     failure = result["failure"]
     beyond = failure and f"{next(iter(failure['values'].values()))}, {failure['text']}."
     if result["found"] is None:
-        _say(f"Nothing gives {needs}. Even at {beyond}")
+        say(f"Nothing gives {needs}. Even at {beyond}")
         return
     for key, value in result["found"].items():
         print(f"{key} = {value}")
     print()
     if failure is None:
-        _say(f"This is the end of the range, and no limit was found: {result['reason']} ({needs}).")
+        say(f"This is the end of the range, and no limit was found: {result['reason']} ({needs}).")
         return
     checks = f"Checks as far as {result['confirmed_to']} pass too."
-    _say(f"This is the {result['direction']} that gives {needs}. {checks}")
-    _say(f"At {beyond}")
+    say(f"This is the {result['direction']} that gives {needs}. {checks}")
+    say(f"At {beyond}")
 
 
 def _print_nodes(result: Mapping[str, Any], needs: str) -> None:
     from lemnet.render.tables import Table
 
-    _say(f"The {result['direction']} {result['find'][0]} that gives {needs}:")
+    say(f"The {result['direction']} {result['find'][0]} that gives {needs}:")
     print()
     rows = [
         [name, str(node["value"]), node["failure"]["text"] if node["failure"] else "no limit was found"]
@@ -130,7 +129,7 @@ def _print_nodes(result: Mapping[str, Any], needs: str) -> None:
     ]
     Table(["node", "value", "just beyond it"], rows, labels=3).print()
     print()
-    _say(f"One value for all of them would be {result['common']}.")
+    say(f"One value for all of them would be {result['common']}.")
 
 
 def _print_frontier(result: Mapping[str, Any], needs: str) -> None:
@@ -144,10 +143,10 @@ def _print_frontier(result: Mapping[str, Any], needs: str) -> None:
         limit = row["reason"].partition("since ")[2] if row["found"] is None else row["limited_by"]
         note = " (lives off the initial charge)" * (row["sustained"] is False)
         rows.append([str(given), str(found), (limit or "the end of the range") + note])
-    _say(f"The frontier for {needs}:")
+    say(f"The frontier for {needs}:")
     print()
     Table([*result["find"], "limited by"], rows, labels=3).print()
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     print(textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False))

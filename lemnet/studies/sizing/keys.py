@@ -15,7 +15,7 @@ from lemnet.scenario.keys.defaults import apply_defaults
 from lemnet.studies.sizing import ranges
 from lemnet.studies.sizing.ranges import Between
 from lemnet.studies.sizing.scale import nearest, scale
-from lemnet.studies.sizing.variants import Value, Values, Variants
+from lemnet.studies.sizing.variants import Value, Values, Variants, written_amount
 
 MOST_NODES = 200
 
@@ -30,6 +30,11 @@ _MORE_IS_HARDER = {
 }
 _ENERGIES = {"capacity", "initial", "restart", "send_energy"}
 _ENERGIES |= {name for name, key in _COSTS.items() if key.unit is Unit.ENERGY}
+_MARKS = {
+    "capacitance": ("capacitance",),
+    **dict.fromkeys(("full", "empty"), ("capacitance", "chemistry", "curve")),
+}
+"""For a key that only some batteries have, the keys that mark those."""
 _JOINED = re.compile(r"""(?:"[^"]*"|'[^']*'|[^,])+""")
 
 _log = logging.getLogger(__name__)
@@ -51,9 +56,14 @@ class SizedKey:
     """The user gave its range."""
     unreached: list[str]
     """The nodes that have a value of their own in place of this default."""
+    given: Any
+    """The file's value, or None."""
+    first: float
+    """The amount that `start` is nearest to."""
+    whole: bool
 
     def value(self, place: int) -> Value:
-        return _written(self.values[place], self.unit)
+        return written_amount(self.values[place], self.unit)
 
     def at(self, place: int) -> dict[str, Value]:
         return dict.fromkeys(self.names, self.value(place))
@@ -64,9 +74,13 @@ class SizedKey:
 
 
 def sized_keys(
-    finds: Sequence[str], betweens: Sequence[Between | None], variants: Variants
+    finds: Sequence[str],
+    betweens: Sequence[Between | None],
+    variants: Variants,
+    guesses: Values | None = None,
 ) -> list[SizedKey]:
-    drafts = [_Draft(text, between, variants) for text, between in zip(finds, betweens)]
+    """`guesses` stand in, by a key's last part, where neither the file nor a range gives a value."""
+    drafts = [_Draft(text, between, variants, guesses or {}) for text, between in zip(finds, betweens)]
     names = [name for draft in drafts for name in draft.names]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"--find {twice[0]}: given twice; remove one")
@@ -81,7 +95,7 @@ def sized_keys(
 class _Draft:
     """A key as the file and the options give it, before any value has been checked."""
 
-    def __init__(self, text: str, between: Between | None, variants: Variants) -> None:
+    def __init__(self, text: str, between: Between | None, variants: Variants, guesses: Values) -> None:
         self._text, self._variants, self._bounded = text, variants, between is not None
         self.names = [name.strip() for name in _JOINED.findall(text)] or [text]
         path = overrides.parts(self.names[0])
@@ -92,12 +106,16 @@ class _Draft:
         if path[:2] == ["nodes", "*"] and len(path) > 2 and len(self.names) == 1:
             self._nodes = _concerned(self._resolved["nodes"], path[2:], text)
             rest = text.partition("*")[2].lstrip("] ")
-            self.names = [f"nodes.{_quoted(name)}{rest}" for name in self._nodes]
-        self._range = ranges.choose(text, self._leaf, self._given(path), between)
+            self.names = [f"nodes.{quoted(name)}{rest}" for name in self._nodes]
+        self._stated = self._given(path)
+        guess = None if between else guesses.get(self._leaf)
+        if self._leaf == "scale" and not (self._stated or between) and _plays_a_unit(variants):
+            guess = "100%"  # a plain scale would take the place of the column's unit
+        self._range = ranges.choose(text, self._leaf, self._stated or guess, between)
         self.start = self._range.start
 
     def at(self, amount: float) -> dict[str, Value]:
-        return dict.fromkeys(self.names, _written(amount, self._range.unit))
+        return dict.fromkeys(self.names, written_amount(amount, self._range.unit))
 
     def settled(self, others: Values) -> SizedKey:
         """With just those values that make a valid scenario."""
@@ -113,7 +131,7 @@ class _Draft:
         guesses = [round(self.start), *(self.start * 10.0**n for n in (1, -1, 3, -3, 6, -6)), span.high]
         valid = (x for x in guesses if span.low <= x <= span.high and x and not fault(x))
         if (start := next(valid, None) if first else self.start) is None:
-            raise InputError(f"{first} (with {self.names[0]}={_written(self.start, span.unit)})")
+            raise InputError(f"{first} (with {self.names[0]}={written_amount(self.start, span.unit)})")
         count = max(round(start), 1)
         whole = not fault(count) and bool(fault(count + 0.5) and fault(count - 0.5))
         values = scale(span.low, span.high, span.least_positive, whole)
@@ -122,7 +140,7 @@ class _Draft:
         place = nearest(values, start)
         low, high = (_last_valid(place, end, lambda p: not fault(values[p])) for end in (0, len(values) - 1))
         if self._bounded and (low or high < len(values) - 1):
-            ends = " to ".join(str(_written(values[end], span.unit)) for end in (low, high))
+            ends = " to ".join(str(written_amount(values[end], span.unit)) for end in (low, high))
             _log.info("note: %s is valid only from %s, so that is the range", self._text, ends)
         unit = span.unit
         if not unit and self._leaf in _ENERGIES:
@@ -137,6 +155,9 @@ class _Draft:
             self._leaf not in _MORE_IS_HARDER,
             self._bounded,
             self._unreached(),
+            self._stated,
+            min(max(round(start) if whole else start, values[low]), values[high]),
+            whole,
         )
 
     def _given(self, path: list[str]) -> Any:
@@ -162,7 +183,7 @@ class _Draft:
             )
         if unreached:
             joined = ",".join(
-                [self._text, *(f"nodes.{_quoted(n)}.{'.'.join(path[2:])}" for n in unreached[:3])]
+                [self._text, *(f"nodes.{quoted(n)}.{'.'.join(path[2:])}" for n in unreached[:3])]
             )
             _log.warning(
                 "note: %s does not reach %s, which the file sets apart; for one value, use --find %s",
@@ -173,17 +194,18 @@ class _Draft:
         return unreached
 
 
-def _written(amount: float, unit: str) -> Value:
-    plain = int(amount) if amount == int(amount) and amount < 1e15 else amount
-    return f"{plain}{' ' * (unit[0] != '%')}{unit}" if unit else plain
-
-
 def _resolved(variants: Variants) -> dict[str, Any]:
     try:
         return apply_defaults(variants.document)
     except (AttributeError, KeyError, TypeError):
         variants.scenario({})  # says what is wrong with the file
         raise
+
+
+def _plays_a_unit(variants: Variants) -> bool:
+    scenario = variants.scenario({})
+    kinds = {trace.measure.kind for trace in scenario.traces.read.values() if trace.measure}
+    return scenario.joules and not kinds.isdisjoint(("power", "current", "energy", "charge"))
 
 
 def _found(value: Any, path: Sequence[str]) -> Iterator[Any]:
@@ -198,9 +220,8 @@ def _found(value: Any, path: Sequence[str]) -> Iterator[Any]:
 def _concerned(nodes: Mapping[str, Any], path: list[str], text: str) -> list[str]:
     """A mains node has no panel or battery to size, and only some may have a trace or a capacitor."""
     names = [name for name, node in nodes.items() if path[0] == "buffer" or not node.get("mains")]
-    mark = {"harvest": "trace", "battery": "capacitance" * (path[-1] in ("capacitance", "full", "empty"))}
-    if len(path) > 1 and mark.get(path[0]):
-        names = [name for name in names if any(_found(nodes[name], [path[0], mark[path[0]]]))] or names
+    marks = ("trace",) if path[0] == "harvest" and path[1:] else _MARKS.get(path[-1], ())
+    names = [n for n in names if any(any(_found(nodes[n], [path[0], mark])) for mark in marks)] or names
     if not names:
         raise InputError(f"--find {text}: every node is on mains; size another key")
     if len(names) > MOST_NODES:
@@ -211,7 +232,7 @@ def _concerned(nodes: Mapping[str, Any], path: list[str], text: str) -> list[str
     return names
 
 
-def _quoted(name: object) -> str:
+def quoted(name: object) -> str:
     text = str(name)
     return text if re.fullmatch(r"[\w-]+", text) else f"'{text}'" if '"' in text else f'"{text}"'
 

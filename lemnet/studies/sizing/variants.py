@@ -7,6 +7,8 @@ from typing import Any
 from lemcore.errors import InputError
 from lemnet.readers import quantities
 from lemnet.readers.quantities import Kind
+from lemnet.scenario.hardware.battery import Store
+from lemnet.scenario.hardware.voltage import Cell
 from lemnet.scenario.keys import overrides
 from lemnet.scenario.keys.defaults import apply_defaults
 from lemnet.scenario.scenario import Scenario, Source, changed, load, read_document
@@ -52,17 +54,23 @@ class Variants:
         except InputError:
             return False
         nodes, lowered = apply_defaults(document)["nodes"], False
-        for name, hardware in zip(nodes, unfilled.network.hardware):
+        for name, store in zip(nodes, unfilled.stores):
             for level in levels:
-                if _energy(nodes[name].get("battery", {}), level) > hardware.room * unfilled.unit:
+                if _overfills(nodes[name].get("battery", {}), level, store):
                     document["nodes"][name].setdefault("battery", {})[level] = "100%"
                     lowered = True
         return lowered
 
 
+def written_amount(amount: float, unit: str) -> Value:
+    plain = int(amount) if amount == int(amount) and amount < 1e15 else amount
+    return f"{plain}{' ' * (unit[0] != '%')}{unit}" if unit else plain
+
+
 def traces(document: Any) -> Iterator[dict[str, Any]]:
-    for key in ("harvest", "channel", "delivery", "arrivals"):
-        yield from (process for process in _tables(document, key) if "trace" in process)
+    """Each table once, though a scenario that is a dict may use one in several places."""
+    tables = (t for key in ("harvest", "channel", "delivery", "arrivals") for t in _tables(document, key))
+    return iter({id(table): table for table in tables if "trace" in table}.values())
 
 
 def parse_starts(starts: Starts, variants: Variants) -> list[Any]:
@@ -92,13 +100,14 @@ def _tables(value: Any, key: str) -> Iterator[dict[str, Any]]:
         yield from _tables(inner, key)
 
 
-def _energy(battery: Mapping[str, Any], level: str) -> float:
-    """A share or a voltage follows the battery's size by itself, and counts as nothing here."""
+def _overfills(battery: Mapping[str, Any], level: str, store: Store) -> bool:
+    """A share or a voltage follows the battery's size by itself."""
     amount = _amount(battery.get(level))
     kind = quantities.kind_of(amount)
-    if kind is Kind.CHARGE:
-        return amount * _amount(battery.get("voltage"))
-    return amount if kind in (None, Kind.ENERGY) else 0.0
+    if kind is Kind.CHARGE and isinstance(store.volts, Cell):
+        return amount > store.volts.coulombs
+    energy = amount * _amount(battery.get("voltage")) if kind is Kind.CHARGE else amount
+    return kind in (None, Kind.ENERGY, Kind.CHARGE) and store.capacity is not None and energy > store.capacity
 
 
 def _amount(value: Any) -> float:
