@@ -1,8 +1,10 @@
 """`lemnet deploy`: write a testbed for the tools that operators already have."""
 
 import shlex
+from collections.abc import Callable
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,7 +12,6 @@ from lemnet.cli import options as opt
 
 if TYPE_CHECKING:
     from lemnet.deploy.plan import Plan
-    from lemnet.scenario.scenario import Scenario
 
 deploy = typer.Typer(rich_markup_mode=None, no_args_is_help=True)
 
@@ -35,22 +36,43 @@ def _deploy() -> None:
     """
 
 
-@deploy.command()
-def compose(
-    scenario: opt.ScenarioName,
-    out: Out,
-    slots: opt.Slots = None,
-    seed: opt.Seed = None,
-    changes: opt.Set = None,
-    realtime: opt.Realtime = False,
-    speed: opt.Speed = None,
-    timeout: opt.Timeout = 300,
-    mqtt: opt.Mqtt = None,
-    broker: WithBroker = False,
-    require: Require = None,
-    base_image: BaseImage = None,
-    as_json: opt.Json = False,
-) -> None:
+def _command(write: Callable[..., list[str]]) -> None:
+    """Adds a command with the options that every testbed has, and those of `write`.
+
+    `write` takes the plan, the folder and its own options, and returns the commands to run in the folder.
+    """
+
+    def command(
+        scenario: opt.ScenarioName,
+        out: Out,
+        slots: opt.Slots = None,
+        seed: opt.Seed = None,
+        changes: opt.Set = None,
+        realtime: opt.Realtime = False,
+        speed: opt.Speed = None,
+        timeout: opt.Timeout = 300,
+        mqtt: opt.Mqtt = None,
+        require: Require = None,
+        as_json: opt.Json = False,
+        **own: Any,
+    ) -> None:
+        from lemnet.deploy.plan import Plan
+        from lemnet.running.emulator_service import pace
+
+        loaded = opt.load_scenario(scenario, slots, seed, changes)
+        pace(loaded, realtime, speed)  # what the emulator would refuse later, elsewhere, is refused now
+        plan = Plan(loaded, realtime, speed, timeout, mqtt.strip() if mqtt else None, require or [])
+        _report(plan, out, write(plan, out, **own), as_json)
+
+    # typer finds a command's options in its signature.
+    *shared, last, _ = signature(command).parameters.values()
+    _, _, *added = signature(write).parameters.values()
+    command.__signature__ = Signature([*shared, *added, last])  # type: ignore[attr-defined]
+    deploy.command(write.__name__, help=write.__doc__)(command)
+
+
+@_command
+def compose(plan: "Plan", out: Path, broker: WithBroker = False, base_image: BaseImage = None) -> list[str]:
     """Write a Compose project, with a container for each role.
 
     \b
@@ -60,32 +82,22 @@ def compose(
     from lemnet.deploy.compose import write_compose
     from lemnet.deploy.container import Containers
 
-    plan = _plan(opt.load_scenario(scenario, slots, seed, changes), realtime, speed, timeout, mqtt, require)
-    _report(plan, out, write_compose(Containers(plan, base_image, broker), out), as_json)
+    return write_compose(Containers(plan, base_image, broker), out)
 
 
-@deploy.command()
+@_command
 def kubernetes(
-    scenario: opt.ScenarioName,
-    out: Out,
+    plan: "Plan",
+    out: Path,
     image: Annotated[
         str | None, typer.Option(metavar="NAME", help="The name under which you will push the image.")
     ] = None,
     namespace: Annotated[
         str, typer.Option(metavar="NAME", help="A namespace for this testbed alone.")
     ] = "lemnet",
-    slots: opt.Slots = None,
-    seed: opt.Seed = None,
-    changes: opt.Set = None,
-    realtime: opt.Realtime = False,
-    speed: opt.Speed = None,
-    timeout: opt.Timeout = 300,
-    mqtt: opt.Mqtt = None,
     broker: WithBroker = False,
-    require: Require = None,
     base_image: BaseImage = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> list[str]:
     """Write Kubernetes manifests, with a Job for each role.
 
     \b
@@ -95,24 +107,11 @@ def kubernetes(
     from lemnet.deploy.container import Containers
     from lemnet.deploy.kubernetes import write_kubernetes
 
-    plan = _plan(opt.load_scenario(scenario, slots, seed, changes), realtime, speed, timeout, mqtt, require)
-    _report(plan, out, write_kubernetes(Containers(plan, base_image, broker), out, image, namespace), as_json)
+    return write_kubernetes(Containers(plan, base_image, broker), out, image, namespace)
 
 
-@deploy.command()
-def ansible(
-    scenario: opt.ScenarioName,
-    out: Out,
-    slots: opt.Slots = None,
-    seed: opt.Seed = None,
-    changes: opt.Set = None,
-    realtime: opt.Realtime = False,
-    speed: opt.Speed = None,
-    timeout: opt.Timeout = 300,
-    mqtt: opt.Mqtt = None,
-    require: Require = None,
-    as_json: opt.Json = False,
-) -> None:
+@_command
+def ansible(plan: "Plan", out: Path) -> list[str]:
     """Write an inventory and playbooks for Raspberry Pis.
 
     \b
@@ -121,27 +120,7 @@ def ansible(
     """
     from lemnet.deploy.ansible import write_ansible
 
-    plan = _plan(opt.load_scenario(scenario, slots, seed, changes), realtime, speed, timeout, mqtt, require)
-    _report(plan, out, write_ansible(plan, out), as_json)
-
-
-def _plan(
-    scenario: "Scenario",
-    realtime: bool,
-    speed: float | None,
-    timeout: float,
-    mqtt: str | None,
-    require: list[str] | None,
-) -> "Plan":
-    """What the emulator would refuse later, on another machine, is refused now."""
-    from lemcore.transport.mqtt import Broker
-    from lemnet.deploy.plan import Plan
-    from lemnet.running.emulator_service import pace
-
-    pace(scenario, realtime, speed)
-    if mqtt:
-        Broker.parse(mqtt, "--mqtt")
-    return Plan(scenario, realtime, speed, timeout, mqtt.strip() if mqtt else None, require or [])
+    return write_ansible(plan, out)
 
 
 def _report(plan: "Plan", out: Path, commands: list[str], as_json: bool) -> None:

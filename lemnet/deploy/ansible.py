@@ -5,8 +5,9 @@ An inventory host is a role, not a machine, so several may name the same `ansibl
 
 from pathlib import Path
 
-from lemnet.deploy.folder import copy_files, new_folder
+from lemnet.deploy.folder import new_folder
 from lemnet.deploy.plan import EMULATOR_PORT, LEADER_PORT, Plan
+from lemnet.deploy.project import copy_files
 from lemnet.deploy.yaml_text import Unsafe, as_yaml
 
 _INVENTORY = """\

@@ -14,9 +14,8 @@ from lemcore.errors import InputError
 from lemcore.transport.address import is_loopback
 from lemcore.transport.keys import EMULATOR, LEADER
 from lemcore.transport.mqtt import AUTHORITY
-from lemnet.deploy.folder import copy_files
 from lemnet.deploy.plan import EMULATOR_PORT, LEADER_PORT, Plan, Role
-from lemnet.deploy.project import files_under
+from lemnet.deploy.project import copy_files, files_under
 from lemnet.deploy.software import PYTHON
 from lemnet.scenario.source import SCENARIO_FILE
 

@@ -12,7 +12,6 @@ from pathlib import Path
 from lemcore.errors import InputError
 from lemcore.transport.keys import write_keys
 from lemnet.deploy.plan import Plan
-from lemnet.deploy.project import FILES, files_under
 from lemnet.deploy.software import write_software
 
 _IGNORED = "/keys/\n/manifests/*-secrets.yaml\n/runs/\n/.software.zip\n"
@@ -42,10 +41,3 @@ def new_folder(plan: Plan, folder: Path) -> Iterator[None]:
             raise
     except OSError as error:
         raise InputError(f"{folder}: cannot write here ({error.strerror}); give another --out") from None
-
-
-def copy_files(kind: str, folder: Path) -> None:
-    """The fixed files of one kind, without their modes: an installed package may be read-only."""
-    for name, path in files_under(FILES / kind):
-        (folder / name).parent.mkdir(exist_ok=True)
-        shutil.copyfile(path, folder / name)

@@ -13,8 +13,9 @@ from lemcore.transport.keys import EMULATOR, LEADER, PUBLIC_FILE
 from lemcore.transport.mqtt import PASSWORD
 from lemnet.deploy import container
 from lemnet.deploy.container import BROKER, BROKER_FILE, BROKER_PORT, HOME, USER, Containers
-from lemnet.deploy.folder import copy_files, new_folder
+from lemnet.deploy.folder import new_folder
 from lemnet.deploy.plan import EMULATOR_PORT, LEADER_PORT, Role
+from lemnet.deploy.project import copy_files
 from lemnet.deploy.yaml_text import as_yaml
 
 Manifest = dict[str, Any]
@@ -112,9 +113,10 @@ def _pod(name: str, process: Manifest, volumes: dict[str, Manifest], **fields: A
 
 def _job(containers: Containers, role: Role, image: str) -> Manifest:
     environment: list[Manifest] = [{"name": k, "value": v} for k, v in containers.environment(role).items()]
+    arguments = containers.arguments(role)
     process = {
         "image": image,
-        "args": containers.arguments(role),
+        "args": arguments,
         "env": environment,
         "resources": {"requests": _LARGE if role.node is None else _SMALL},
     }
@@ -131,7 +133,7 @@ def _job(containers: Containers, role: Role, image: str) -> Manifest:
     # The Job's id names the folder. So a pod that replaces a lost one resumes, and a new Job starts afresh.
     label = {"fieldPath": "metadata.labels['batch.kubernetes.io/controller-uid']"}
     environment.append({"name": "JOB", "valueFrom": {"fieldRef": label}})
-    process["args"] = [*containers.arguments(role), "--resume=runs/job-$(JOB)"]
+    arguments.append("--resume=runs/job-$(JOB)")
     volumes[f"{HOME}/runs"] = _RUNS
     pod = _pod(
         role.id, process, volumes, restartPolicy="Never", terminationGracePeriodSeconds=container.STOP_SECONDS

@@ -6,7 +6,7 @@ role's `id`, which comes from the name of its key file and is as distinct as tha
 
 import os
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -54,7 +54,7 @@ class Plan:
     def bundle(self) -> Bundle:
         own = bundle(self.scenario)
         more = {self.authority: Path(os.environ[AUTHORITY])} if self.authority else {}
-        return Bundle(own.text, own.files | more)
+        return replace(own, files=own.files | more)
 
     @property
     def authority(self) -> str | None:

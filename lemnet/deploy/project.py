@@ -9,6 +9,7 @@ import base64
 import hashlib
 import importlib.metadata
 import importlib.util
+import shutil
 import tomllib
 import zipfile
 from collections.abc import Iterator
@@ -86,6 +87,13 @@ def files_under(folder: Path) -> Iterator[tuple[str, Path]]:
         name = path.relative_to(folder)
         if path.is_file() and "__pycache__" not in name.parts:
             yield name.as_posix(), path
+
+
+def copy_files(kind: str, folder: Path) -> None:
+    """The fixed files of one kind, without their modes: an installed package may be read-only."""
+    for name, path in files_under(FILES / kind):
+        (folder / name).parent.mkdir(exist_ok=True)
+        shutil.copyfile(path, folder / name)
 
 
 def _sources() -> Iterator[tuple[str, Path]]:

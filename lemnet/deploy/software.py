@@ -17,7 +17,7 @@ from pathlib import Path
 
 from lemcore.errors import InputError, listing
 from lemnet.deploy.plan import Plan
-from lemnet.deploy.project import FILES, PACKAGES, Project
+from lemnet.deploy.project import PACKAGES, Project, copy_files
 from node_agent.shell.catalog import BUILT_IN
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -32,13 +32,11 @@ log = logging.getLogger("lemnet")
 
 def write_software(plan: Plan, folder: Path) -> None:
     project = Project.running()
-    known = {_name(line): line.partition(";")[0] for line in project.requirements if "extra ==" not in line}
-    node = FOR_NODES | _policy_needs(plan, set(known))
-    full = node | (known.keys() - FOR_THE_DESK)
+    known = {_name(line): line.partition(";")[0] for line in project.requirements}
+    required = {_name(line) for line in project.requirements if "extra ==" not in line}
+    node = FOR_NODES | _policy_needs(plan, required)
+    full = node | (required - FOR_THE_DESK)
     if "pvlib" in sys.modules:  # loading the scenario took it, for a weather file
-        known["pvlib"] = next(
-            line.partition(";")[0] for line in project.requirements if _name(line) == "pvlib"
-        )
         full |= {"pvlib"}
     folder.mkdir()
     own = [_carried(requirement, folder) for requirement in plan.requirements]
@@ -50,8 +48,7 @@ def write_software(plan: Plan, folder: Path) -> None:
         f"{name}=={importlib.metadata.version(name).partition('+')[0]}\n" for name in sorted(full & _PINNED)
     ]
     (folder / f"pins-{PYTHON}.txt").write_text("".join(pins), encoding="utf-8")
-    for script in ("install.sh", "download.sh"):
-        shutil.copyfile(FILES / "software" / script, folder / script)
+    copy_files("software", folder)
 
 
 def distribution(module: str) -> str:

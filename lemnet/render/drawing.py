@@ -23,7 +23,7 @@ from lemnet.results.series import Floats
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
 GREY = "#6B7280"
-OFF, DOWN = "#B3121B", "#6B7280"
+OFF, DOWN = "#B3121B", GREY
 CHARGE = LinearSegmentedColormap.from_list("charge", ["#FDB338", "#F7EFC0", "#A9D6E5", "#5BA3D0", "#1F6FB2"])
 """From an empty battery to a full one. It has no red, which is kept for a node that is off."""
 WIDTH = 9.5

@@ -76,7 +76,7 @@ class Sources:
         if ends:
             return ends[0]
         for key in (name, f"policy.{name}", f"{name}.name"):
-            if any(key in _settings(folder) for folder in self._firsts):
+            if any(key in _settings(point.samples[0].folder) for point in self.points):
                 self.keys.append(key)
                 self._fill(key)
                 return key
@@ -131,10 +131,6 @@ class Sources:
     def dotted(self) -> dict[str, None]:
         samples = {p.values[FOLDER]: p.samples[0] for p in self.points}.values()
         return {key: None for s in (self.points[0].samples[0], *samples) for key in s.numbers() if "." in key}
-
-    @property
-    def _firsts(self) -> list[Path]:
-        return [point.samples[0].folder for point in self.points]
 
 
 def unknown(

@@ -12,7 +12,7 @@ from lemnet.render.drawing import GREY, WIDTH, Chart, colour
 from lemnet.results.convergence import WITHIN
 from lemnet.studies.reproduce import studies
 from lemnet.studies.reproduce.measurements import DISTANCE, Curve, Measurements, exponent, lem_rate
-from lemnet.studies.reproduce.studies import ESA, ESA_LIFO, LEM, SCALED, WITH_V, WITHOUT_V
+from lemnet.studies.reproduce.studies import ESA, ESA_LIFO, LEM, WITH_V, WITHOUT_V
 
 _COLOUR = {
     LEM: colour(0),
@@ -109,9 +109,8 @@ def convergence_chart(measured: Measurements) -> Chart:
 
 def scaling_chart(measured: Measurements) -> Chart:
     figure, grid = drawing.panels(1, 2, 4)
-    peaks = {label: measured.curve("scaling", label, "max_energy") for label in SCALED}
     titles = (f"slots to come within {DISTANCE:g} of the optimal prices", "peak battery")
-    for axes, title, curves in zip(grid, titles, (measured.scaled_convergence, peaks)):
+    for axes, title, curves in zip(grid, titles, (measured.scaled_convergence, measured.scaled_peaks)):
         for label, curve in curves.items():
             fitted = exponent(curve)
             _curve(axes, curve, label if fitted is None else f"{label}: V^{fitted:.2f}", "o-", _COLOUR[label])

@@ -149,8 +149,8 @@ def _shift(measured: Measurements) -> Iterator[Claim]:
 
 
 def _theorems(measured: Measurements) -> Iterator[Claim]:
-    peaks = {label: measured.curve("scaling", label, "max_energy") for label in measured.scaled_convergence}
-    for what, curves in (("convergence time", measured.scaled_convergence), ("battery size", peaks)):
+    scaled = {"convergence time": measured.scaled_convergence, "battery size": measured.scaled_peaks}
+    for what, curves in scaled.items():
         for label, tuning in ((LEM, "simulation's"), (LEM_THEOREM, "theorem's")):
             yield at_most(f"LEM's {what} is {_LEM_ORDER} (the {tuning} tuning)", curves[label], lem_rate)
         yield linear(f"ESA's {what} is Θ(V)", curves[ESA])

@@ -79,6 +79,11 @@ class Measurements:
 
         return {label: {_v(g): time(g) for g in self.groups("scaling", label)} for label in SCALED}
 
+    @property
+    def scaled_peaks(self) -> dict[str, Curve]:
+        """By policy: the most that a battery held."""
+        return {label: self.curve("scaling", label, "max_energy") for label in SCALED}
+
     @cached_property
     def shifted(self) -> dict[str, tuple[Targets, list[SavedRun]]]:
         runs = {label: self._runs(self.groups("shift", label)[0]) for label in SHIFTED}

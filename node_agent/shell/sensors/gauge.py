@@ -27,43 +27,37 @@ class Gauge:
         self._lock = threading.Lock()
         self._settled = threading.Event()
         self._throttle = Throttle()
-        self.latest: float | None = None
+        self.latest: Reading | None = None
         self._total, self._count = 0.0, 0
         self._read_at = self._taken_at = clock()
         self._fault: str | None = None
         self._faults = 0
         self._stale = False
-        self._reading: Reading | None = None
         self._fresh_reading = threading.Event()
         self._warned: set[str] = set()
 
     def record(self, reading: Reading) -> None:
-        """Put a reading's value, and keep its working for whoever watches."""
-        self._reading = reading
+        with self._lock:
+            self.latest, self._read_at, self._fault = reading, self._clock(), None
+            self._total += reading.value
+            self._count += 1
         self._fresh_reading.set()
-        self.put(reading.value)
+        self._settled.set()
 
     def warn(self) -> None:
         """Log what is doubtful about the latest reading. A doubt that lasts is logged once."""
-        for warning in self._reading.warnings if self._reading else ():
+        for warning in self.latest.warnings if self.latest else ():
             if warning not in self._warned and len(self._warned) < _MOST_WARNINGS:
                 self._warned.add(warning)
                 log.warning("the %s sensor: %s", self._spec.role, printable(warning))
 
     def next_reading(self) -> Reading:
         """The latest reading that was not taken before. It is waited for until the sensor is stale."""
-        if not self._fresh_reading.wait(min(self._stale_seconds, threading.TIMEOUT_MAX)) or not self._reading:
+        if not self._fresh_reading.wait(min(self._stale_seconds, threading.TIMEOUT_MAX)) or not self.latest:
             why = self._fault or f"no reading for {self._stale_seconds:g} s; check it, or raise stale="
             raise RunError(f"{self._spec.flag}: {printable(why)}")
         self._fresh_reading.clear()
-        return self._reading
-
-    def put(self, amount: float) -> None:
-        with self._lock:
-            self.latest, self._read_at, self._fault = amount, self._clock(), None
-            self._total += amount
-            self._count += 1
-        self._settled.set()
+        return self.latest
 
     def report(self, fault: str | None) -> None:
         """Why there is no reading, or None when that reason has gone."""
@@ -84,14 +78,14 @@ class Gauge:
         """Of the readings since the last slot. With none, or after a pause between slots, the latest."""
         paused = self._clock() - self._taken_at > 3 * slot_seconds
         total, count = self._take()
-        if not self._fresh():
+        if not self._fresh() or self.latest is None:
             return None
-        return self.latest if paused or not count else total / count
+        return self.latest.value if paused or not count else total / count
 
     def news(self) -> float | None:
         """The latest reading, once. A level that was repeated would refund what has been spent since."""
         _, count = self._take()
-        return self.latest if self._fresh() and count else None
+        return self.latest.value if self._fresh() and count and self.latest else None
 
     def _take(self) -> tuple[float, int]:
         self.warn()
