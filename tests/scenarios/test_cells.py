@@ -103,3 +103,9 @@ def test_the_lowest_charging_temperature(given, degrees):
 def test_a_faulty_cell_is_told_its_mend(change, words):
     with pytest.raises(lemnet.InputError, match=f"nodes.a.battery.{words}"):
         store(CELL | change)
+
+
+@pytest.mark.parametrize("change", [{"capacity": "6000 mAh"}, {"empty": "3.5 V"}, {"full": "4 V"}])
+def test_setting_one_key_of_a_cell_keeps_the_others(change):
+    changes = {f"nodes.a.battery.{key}": value for key, value in change.items()}
+    assert lemnet.load(network(CELL), set=changes).stores[0] == store(CELL | change)

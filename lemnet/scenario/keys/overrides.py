@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from lemcore.errors import InputError, suggest
+from lemnet.scenario.keys.nodes import displaced_in_battery
 
 Changes = Mapping[str, Any] | Iterable[str]
 """Either {"policy.V": 30} or ["policy.V=30"]."""
@@ -19,10 +20,8 @@ _QUOTED = r""""[^"]*"|'[^']*'"""
 _PART = re.compile(rf"""\.\s*({_QUOTED}|[^.\["']+)\s*|\[(\d+|\*)\]""")
 _ASSIGNMENT = re.compile(rf"""((?:{_QUOTED}|[^="'])+)=(.*)""", re.DOTALL)
 _PLAYING = ("area", "efficiency", "scale", "start", "tilt", "azimuth")
-_CAPACITOR = ("capacitance", "full", "empty")
 _ALTERNATIVES: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {
     "": [(("slots",), ("duration",))],
-    "battery": [(("capacity",), _CAPACITOR)],
     "flows": [(("every",), ("arrivals",))],
     "events": [(("slot",), ("at",)), (("every",), ("arrivals",))],
 }
@@ -124,9 +123,9 @@ def _assign(table: Any, parts: list[str], value: Any, key: str, parent: str) -> 
         if rest and (parent, places[0]) == ("radio", "mac") and isinstance(table["mac"], str):
             table["mac"] = {"kind": table["mac"]}
         if not rest and parent != "nodes":
-            for other in displaced(
-                parent if parent in ("", "battery") else re.split(r"[.\[]", key)[0], places
-            ):
+            kind = parent and re.split(r"[.\[]", key)[0]
+            others = displaced_in_battery(table, places) if parent == "battery" else displaced(kind, places)
+            for other in others:
                 table.pop(other, None)
     for place in places:
         if rest:
