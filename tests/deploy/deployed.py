@@ -64,7 +64,9 @@ def summaries(out):
 def assert_equals_simulate(summary, scenario):
     expected = json.loads(json.dumps(lemnet.simulate(scenario)))
     assert expected["packets"]["delivered"] > 0 and expected["learning"]
-    # The policy's file has moved, so its name differs.
+    # The policy's and the traces' files have moved, so their names differ.
     for one in (summary, expected):
         del one["timing"], one["policy"]["name"]
+        for trace in one["traces"]:
+            del trace["file"]
     assert summary == expected
