@@ -59,6 +59,8 @@ class Joining:
     """No other role shares this process, so it may wait on its socket directly."""
     pack: bytes = b""
     """The secret of the nodes that share this process."""
+    await_resume: bool = False
+    """After an interrupted run, join again, since something will resume it."""
 
 
 class Member:
@@ -79,7 +81,7 @@ class Member:
         self.send, self.be_eager = self._dialer.send, self._dialer.be_eager
         self.start_echo = self._dialer.start_echo
         self.recalled = False
-        """Its run has been resumed."""
+        """Its run has been resumed, or is about to be."""
         self.dismissed = False
         """It had joined, and the emulator no longer knows it."""
 
@@ -171,7 +173,7 @@ class Member:
             raise end
         if end.status == "failed":
             raise RunError(f"the run failed: {printable(end.reason)}")
-        if end.status == RESUMED:
+        if end.status == RESUMED or (end.status == "interrupted" and self.joining.await_resume):
             self.recalled = True
             return
         log.info("%s is done: the run was %s", self._who, printable(end.status))

@@ -23,6 +23,14 @@ Connect = Annotated[
     str, typer.Option(metavar="ADDR", envvar="LEMNET_CONNECT", help="The emulator's host:port.")
 ]
 Stay = Annotated[bool, typer.Option("--stay", envvar="LEMNET_STAY", help="After a run, wait for the next.")]
+AwaitResume = Annotated[
+    bool,
+    typer.Option(
+        "--await-resume",
+        envvar="LEMNET_AWAIT_RESUME",
+        help="If the run is interrupted, wait for it to go on.",
+    ),
+]
 Insecure = Annotated[bool, typer.Option("--insecure", help="Listen beyond loopback without keys.")]
 
 
@@ -90,6 +98,7 @@ def leader(
     keys: opt.KeyFolder = None,
     insecure: Insecure = False,
     stay: Stay = False,
+    await_resume: AwaitResume = False,
 ) -> None:
     """Be the leader of a run across machines.
 
@@ -100,7 +109,7 @@ def leader(
     from lemcore.transport.address import Address
     from lemcore.transport.keys import LEADER
 
-    joining = _joining(connect, keys, LEADER, timeout, stay)
+    joining = _joining(connect, keys, LEADER, timeout, stay, await_resume)
     own = None if bind is None else Address.parse(bind, "--bind", binding=True)
     told = None if advertise is None else Address.parse(advertise, "--advertise")
 
@@ -148,6 +157,7 @@ def node(
     timeout: opt.Timeout = 300,
     keys: opt.KeyFolder = None,
     stay: Stay = False,
+    await_resume: AwaitResume = False,
 ) -> None:
     """Be one node of a run across machines.
 
@@ -161,7 +171,7 @@ def node(
 
     if name.encode(errors="replace").decode() != name:
         raise InputError(f"{name!r} is not valid text; set a UTF-8 locale")
-    joining = _joining(connect, keys, node_owner(name), timeout, stay)
+    joining = _joining(connect, keys, node_owner(name), timeout, stay, await_resume)
     own_policy = None if policy is None else catalog.local(policy, Path())
     sensors = None
     if harvest_sensor or battery_sensor:
@@ -207,13 +217,22 @@ def keys(
     )
 
 
-def _joining(connect: str, keys: Path | None, owner: str, timeout: float, stay: bool) -> "Joining":
+def _joining(
+    connect: str, keys: Path | None, owner: str, timeout: float, stay: bool, await_resume: bool
+) -> "Joining":
     from lemcore.transport.address import Address
     from lemcore.transport.keys import Keys
     from lemcore.transport.member import Joining
 
     address = Address.parse(connect, "--connect")
-    return Joining(address, None if keys is None else Keys.load(keys, owner), timeout, stay, alone=True)
+    return Joining(
+        address,
+        None if keys is None else Keys.load(keys, owner),
+        timeout,
+        stay,
+        alone=True,
+        await_resume=await_resume,
+    )
 
 
 def _ports(listen: list[str], forward: str | None, insecure: bool) -> "Ports":

@@ -125,6 +125,8 @@ def _job(containers: Containers, role: Role, image: str) -> Manifest:
         container.KEYS: {"name": "keys", "projected": {"defaultMode": 0o400, "sources": sources}}
     }
     if role.owner != EMULATOR:  # a node or the leader that is started again rejoins the run
+        # An emulator whose pod is deleted interrupts the run. A Job that ended with it would never come back.
+        environment.append({"name": "LEMNET_AWAIT_RESUME", "value": "1"})
         pod = _pod(role.id, process, volumes, restartPolicy="OnFailure")
         return _object("Job", role.id, "batch/v1", spec={"backoffLimit": 6, "template": pod})
     if containers.plan.mqtt:

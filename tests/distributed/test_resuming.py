@@ -268,3 +268,15 @@ def test_members_that_are_still_waiting_join_the_resumed_emulator(commands, stay
     second.process.terminate()
     assert [time["slot"] for time in second.ends(130).json["resumed"]] == [slot]
     assert_ledgers_balance(second.json)
+
+
+@system
+def test_members_can_await_the_resuming_of_an_interrupted_run(commands, monkeypatch):
+    monkeypatch.setenv("LEMNET_AWAIT_RESUME", "1")
+    run = ByHand(commands, stay=False)
+    for words in (("paper", "--slots", 10**8), ()):
+        emulator = run.emulator(*words, folder="--resume")
+        run.progress()
+        emulator.process.terminate()
+        emulator.ends(130)
+    assert len(emulator.json["resumed"]) == 1
