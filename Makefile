@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --editable
 # The tests start hundreds of processes, each of which would otherwise compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test system-test soak shake lint docs docs-output
+.PHONY: demo test system-test test-arm test-kubernetes test-versions soak shake lint docs docs-output
 
 # Set up, run the paper's network as six processes, and write its report.
 demo: .venv/.installed
@@ -19,6 +19,9 @@ test: .venv/.installed-test
 
 system-test: .venv/.installed-system
 	$(BIN)/pytest -v -m system -n 2 --dist loadfile --durations=10
+
+test-arm test-kubernetes test-versions: test-%: .venv/.installed-test
+	$(BIN)/pytest -v -s -rs -m $* tests/platforms --durations=10
 
 soak: .venv/.installed-dev
 	$(BIN)/pytest -s -m soak tests/system

@@ -19,25 +19,33 @@ from parts import need
 
 PACKAGES = "python3,python3-venv,mosquitto,systemd,dbus,openssh-server,sudo,mount"
 LABEL = "lemnet.test"
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lemnet-tests")
+
+
+def debian_source():
+    """This machine's release of Debian, and its mirror."""
+    need(shutil.which("apt-get"), "Debian")
+    release = platform.freedesktop_os_release().get("VERSION_CODENAME")
+    mirrors = sh(
+        "apt-get", "indextargets", "--format", "$(REPO_URI)", "Origin: Debian", f"Codename: {release}"
+    )
+    need(mirrors, "a Debian mirror, after apt-get update")
+    return release, mirrors.split()[0]
 
 
 @cache
 def base_image():
     """Debian, as on a Raspberry Pi. It serves as the containers' base, as a broker and as an SSH host."""
     need(shutil.which("docker") and sh("docker", "info", check=False).returncode == 0, "a Docker engine")
-    release = platform.freedesktop_os_release().get("VERSION_CODENAME")
+    release, mirror = debian_source()
     name = f"lemnet-test-base:{release}-{hashlib.sha256(PACKAGES.encode()).hexdigest()[:8]}"
     if sh("docker", "image", "inspect", name, check=False).returncode == 0:
         return name
     need(shutil.which("mmdebstrap") and os.getuid() == 0, "mmdebstrap, and root")
-    mirrors = sh(
-        "apt-get", "indextargets", "--format", "$(REPO_URI)", "Origin: Debian", f"Codename: {release}"
-    )
-    need(mirrors, "a Debian mirror, after apt-get update")
     with tempfile.TemporaryDirectory() as scratch:
         tar = Path(scratch, "base.tar")
         options = ["--variant=apt", f"--include={PACKAGES}", "--dpkgopt=force-unsafe-io"]
-        sh("mmdebstrap", *options, release, tar, mirrors.split()[0], timeout=1800)
+        sh("mmdebstrap", *options, release, tar, mirror, timeout=1800)
         path = "ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
         sh("docker", "import", "--change", path, "--change", f"LABEL {LABEL}=1", tar, name)
     return name
@@ -49,16 +57,21 @@ def _python():
     return sh("docker", "run", "--rm", "--network=none", base_image(), "python3", "-c", script).strip()
 
 
+def download(software, *target):
+    """As the manual says to, for machines without a package index."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    sh("sh", software / "download.sh", *target, env=os.environ | {"PATH": path})
+
+
 def add_wheelhouse(out):
     requirements = out / "software" / "full.txt"
     (pins,) = out.glob("software/pins-*.txt")
     digest = hashlib.sha256(requirements.read_bytes() + pins.read_bytes() + _python().encode()).hexdigest()[
         :12
     ]
-    kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lemnet-tests", digest)
+    kept = CACHE / digest
     if not kept.exists():
-        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        sh("sh", out / "software/download.sh", _python(), platform.machine(), env=os.environ | {"PATH": path})
+        download(out / "software", _python(), platform.machine())
         shutil.copytree(out / "software/wheelhouse", kept.with_suffix(".part"), dirs_exist_ok=True)
         kept.with_suffix(".part").rename(kept)
     shutil.copytree(kept, out / "software" / "wheelhouse", dirs_exist_ok=True)
