@@ -1,7 +1,7 @@
-"""`adaptive` and its baselines on scenarios that its tuning never saw, for the tables of docs/algorithms.md.
+"""`adaptive` and its baselines where packets take most of the energy, for the tables of docs/algorithms.md.
 
 python benchmarks/adaptive.py fields hard
-python benchmarks/adaptive.py sunlight orchards --weather site.epw@12-01 --weather other.csv@07-01
+python benchmarks/adaptive.py sunlight --weather site.epw@12-01 --weather other.csv@07-01
 """
 
 import argparse
@@ -79,26 +79,7 @@ def sunlight(options):
             print(f"{weather}, {days:.2g} days' battery:", *(f"{k} {v:.1%}" for k, v in shares.items()))
 
 
-def orchards(options):
-    """The example `field` under ever smaller panels, beside the same nodes with nothing to report."""
-    for weather in options.weather:
-        for area in (0.4, 0.2, 0.1, 0.05):
-            panel = trace(weather) | {"area": f"{area} cm2", "efficiency": "12%"}
-            changes = {"duration": "31 days", "nodes.*.harvest": panel, "nodes.*.battery.capacitance": "10 F"}
-            scenario = lemnet.load("field", set=changes)
-            quiet = [{"from": "*", "to": scenario.network.destination_names[0], "arrivals": 0}]
-            idle = lemnet.simulate(scenario, set={"flows": quiet}, engine="compiled").nodes
-            results = runs(scenario, "adaptive", options.seeds)
-            loss = median(max(idle[n]["uptime"] - r.nodes[n]["uptime"] for n in idle) for r in results)
-            least = min(node["uptime"] for node in idle.values())
-            print(
-                f"{weather}, {area} cm2: least uptime when idling {least:.1%}, ",
-                end="",
-            )
-            print(f"the most lost {loss:.2%}, delivery {median(r.delivery for r in results):.1%}")
-
-
-GROUPS = {"fields": fields, "hard": hard_cases, "sunlight": sunlight, "orchards": orchards}
+GROUPS = {"fields": fields, "hard": hard_cases, "sunlight": sunlight}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

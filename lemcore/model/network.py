@@ -163,6 +163,10 @@ class Extremes(Frozen, frozen=True):
     in_degree: Whole
     receive_energy: Number = 0.0
     advert_every: Whole = 1
+    all_offered: bool = False
+    """No flow always has data."""
+    timed: bool = False
+    """The slots have a stated length, so a day means something."""
 
 
 class NodeSpec(Frozen, frozen=True):

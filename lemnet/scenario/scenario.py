@@ -73,8 +73,9 @@ class Scenario:
             rows = min(max(_CELLS // columns, 20), _ROWS)
             self.record_every = convert.slots(keys.record_every or -(-self.slots // rows), "record_every")
             # What nodes are told owes nothing to live events, which nobody knew of when the run began.
-            self.extremes, self.lossy = extremes(self.network, self.world), bool(self.world.deliveries)
             timed = convert.timed
+            self.extremes = extremes(self.network, self.world, timed or "slot_seconds" in document)
+            self.lossy = bool(self.world.deliveries)
             builder.add_live_events()
         self._builder = builder
         self.seed, self.slot_seconds = keys.seed, float(keys.slot_seconds)

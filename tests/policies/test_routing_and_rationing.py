@@ -87,11 +87,21 @@ def sunlit(policy, peak, **node):
     }
 
 
-def test_adaptive_keeps_enough_to_idle_through_the_night():
-    node = {"idle_power": 2, "battery": {"capacity": 120, "initial": 120, "restart": 10}}
-    ours, plain = (lemnet.simulate(sunlit(name, 10, **node)) for name in ("adaptive", "shortest"))
+NIGHT_NODE = {"idle_power": 2, "battery": {"capacity": 120, "initial": 120, "restart": 10}}
+
+
+def test_adaptive_keeps_enough_to_idle_through_the_night_where_there_is_always_data():
+    always = {"flows": [{"from": "s", "to": "g", "max_rate": 4}]}
+    ours, plain = (
+        lemnet.simulate(sunlit(name, 10, **NIGHT_NODE) | always) for name in ("adaptive", "shortest")
+    )
     assert ours.nodes["s"]["uptime"] > 0.99 and plain.nodes["s"]["uptime"] < 0.8
     assert ours.nodes["s"]["energy"]["wasted"] < 0.1 * ours.nodes["s"]["energy"]["offered"]
+
+
+def test_adaptive_does_not_decline_reports_merely_to_stay_on():
+    ours, plain = (lemnet.simulate(sunlit(name, 10, **NIGHT_NODE)) for name in ("adaptive", "shortest"))
+    assert ours.delivery > plain.delivery - 0.005 and plain.delivery < 0.8
 
 
 def test_eno_needs_no_day_and_night():

@@ -27,7 +27,7 @@ NODE, BATTERY = "defaults.node", "defaults.node.battery"
         ([f"{BATTERY}.leakage=5%"], [f"{BATTERY}.leakage", '"5%/day"']),
         ([f"{BATTERY}.restart=20 J"], [f"{BATTERY}.restart", "more than the capacity of 12.83 J; lower"]),
         ([f"{BATTERY}.restart=120%"], [f"{BATTERY}.restart", "more than the capacity"]),
-        ([f"{BATTERY}.restart=1 mJ"], [f"{BATTERY}.restart", "raise it above 8.568 mJ"]),
+        ([f"{BATTERY}.restart=1 mJ"], [f"{BATTERY}.restart", "raise it above 32.22 mJ"]),
         ([f"{BATTERY}.empty=4 V"], [f"{BATTERY}.full", "not above empty"]),
         ([f'{BATTERY}={{ capacitance = "1 F" }}'], ["battery.full", "all three"]),
         ([f'{BATTERY}={{ initial = "50%" }}'], ["battery.initial", "give it a capacity"]),
@@ -69,10 +69,8 @@ def test_a_current_needs_a_voltage():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        (["nodes.copse.radio.listen=1%"], "node 'copse': idle_power uses up the whole mean harvest (594 uW"),
+        (["nodes.copse.max_sleep=0"], "node 'copse': idle_power uses up the whole mean harvest (537 uW"),
         ([f"{BATTERY}.capacitance=1.7 F"], "node 'copse': the battery is too small for the longest night"),
-        (["policy.name=lem"], "lem stops harvesting"),
-        (["policy.name=esa"], "esa stops harvesting"),
         ([f"{NODE}.radio=cc2420"], "listens for free"),
         (
             ["links.*.channel=1", "links.0.delivery=0.1"],
@@ -99,7 +97,7 @@ def test_advice_comes_once_before_a_run_and_stays_out_of_the_json(tmp_path, capl
 
 
 def test_check_shows_the_working(capsys):
-    check("field")
+    check("field", changes=[f"{NODE}.radio=cc2420"])
     assert "send_energy = 148.5 uJ: (2.464 ms * 17.4 mA + 352 us * 18.8 mA) * 3 V" in capsys.readouterr().out
 
 

@@ -180,7 +180,7 @@ def test_a_node_changes_one_figure_of_the_default_radio():
     barn, well = (device.radio for device in scenario.devices[1:3])
     assert (barn.send_current, well.send_current) == pytest.approx((8.8e-3, 17.4e-3))
     assert scenario.network.hardware[1].listen_power * scenario.unit == pytest.approx(
-        0.002 * 18.8e-3 * 3 * 60
+        0.88 / 125 * 18.8e-3 * 3 * 60
     )
 
 

@@ -1,5 +1,6 @@
 """Things that are valid, but probably not what the scenario's author wants."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 
 from lemcore.errors import listing
@@ -8,6 +9,7 @@ from lemnet.scenario.advice.energy import energy_findings
 from lemnet.scenario.advice.radio import radio_findings
 from lemnet.scenario.advice.traffic import traffic_advice
 from lemnet.scenario.scenario import Scenario
+from node_agent.rules.checked import build
 
 
 def advise(scenario: Scenario) -> list[str]:
@@ -58,11 +60,17 @@ def advise(scenario: Scenario) -> list[str]:
     )
     key = {"lem": "margin", "esa": "theta"}.get(policy.name, "")
     if isinstance(need := policy.constants.get(key), int | float):
-        say(
-            (node for node in lowest if hardware[node].room < need),
-            f"the battery is too small for the {key} of {policy.name}, {need * scenario.unit:.4g}; "
-            "raise its capacity, lower V, or use the adaptive policy",
-        )
+        # A node that pays to stay on gives the policy at most half of its battery.
+        rooms = {n: hardware[n].room / (2 if hardware[n].idle_power else 1) for n in lowest}
+        if small := [node for node, room in rooms.items() if room < need]:
+            # At a V so small, esa's gamma would still hold every packet back.
+            V = _largest_v(scenario, min(rooms.values())) if policy.name == "lem" else 0
+            say(
+                small,
+                f"the battery is too small for the {key} of {policy.name}, {need * scenario.unit:.4g}, so it "
+                f"may send little or nothing; {f'set policy.V = {V}, ' if V else ''}raise its capacity, "
+                "or use the adaptive policy",
+            )
     if isinstance(learning := policy.constants.get("learning_slots"), int) and learning >= scenario.slots:
         advice.append(
             f"the run ends before {policy.name} learns, at slot {learning}; raise slots, or lower V"
@@ -82,3 +90,14 @@ def advise(scenario: Scenario) -> list[str]:
     if late := sum(slot >= scenario.slots for slot in scenario.event_slots):
         advice.append(f"{late} of the events come after the last slot; raise slots to see them")
     return advice
+
+
+def _largest_v(scenario: Scenario, room: float) -> int:
+    """At which lem's margin leaves half of the room for the harvest's ups and downs; or 0."""
+    policy, node = scenario.policy, scenario.network.part(0, scenario.slot_seconds, scenario.extremes)
+
+    def too_large(V: int) -> bool:
+        need = build(policy.kind, node, policy.settings | {"V": V}).constants()["margin"]
+        return isinstance(need, int | float) and need > room / 2
+
+    return bisect_left(range(1, 10**9), True, key=too_large)

@@ -55,16 +55,6 @@ def energy_findings(scenario: Scenario) -> Iterator[Finding]:
         problem = f"the battery is too small for the longest night ({figures}{at(worst, small)})"
         yield small, f"{problem}; raise its capacity"
 
-    policy = scenario.policy
-    theta = policy.constants.get("theta")
-    if policy.name not in ("lem", "esa") or not isinstance(theta, int | float):
-        return
-    if capped := [node for node, night in nights.items() if theta < min(night, hardware[node].room)]:
-        worst = max(capped, key=nights.__getitem__)
-        problem = f"{policy.name} stops harvesting at about its theta, {energy(theta)}"
-        night = f"idling through the longest night takes {energy(nights[worst])}{at(worst, capped)}"
-        yield capped, f"{problem}, but {night}; use the adaptive policy"
-
 
 def _due(node: Hardware) -> float:
     return node.idle_power - node.saved_by_sleep

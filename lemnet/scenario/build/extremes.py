@@ -4,7 +4,7 @@ from channel_emulator.rules.world import World
 from lemcore.model.network import Extremes, Network, carried
 
 
-def extremes(network: Network, world: World) -> Extremes:
+def extremes(network: Network, world: World, timed: bool) -> Extremes:
     traffic = sum(flow.max_rate for flow in network.flows)
     link_rate, packets_per_power = 0, 0.0
     spending = [0.0] * len(network.names)
@@ -33,4 +33,6 @@ def extremes(network: Network, world: World) -> Extremes:
         in_degree=max(map(len, network.in_links)),
         receive_energy=max(link.receive_energy for link in network.links),
         advert_every=max(node.advert_every for node in network.hardware),
+        all_offered=all(flow.offered for flow in network.flows),
+        timed=timed,
     )

@@ -1,70 +1,135 @@
 """The adaptive policy's price of a unit of energy, at one node.
 
-    price = base + scale * (a * x + b * x^3),    x = 1 with nothing to spend, and -1 at the top of the range
+    price = max(caution, min(scarcity, ceiling))
 
-The base starts at the leader's multiplier and slowly integrates x. The slope is gentle in the middle, so that
-the price is steady, and steep near the ends. Energy that is about to overflow is free. `ration` says how much
-there is to spend, and how large the range is.
+*Caution* rises as the battery sinks below what the node may need. It stays too low to turn a packet away, but
+makes the node sleep, and traffic go round it. *Scarcity* is what makes the traffic fit the harvest:
+
+    scarcity = base + (base + a share of a packet's worth) * (a * x + b * x^3)
+
+x is 1 with nothing free to spend, and -1 at the top of a range. The base starts at the leader's multiplier,
+and slowly integrates x. The *ceiling* is what the energy would earn by keeping the node on. Saving it cannot
+be worth more than that, so reports are declined only where they cost far more than staying on does.
 """
 
-from lemcore.model.network import Hardware
-from node_agent.policies.adaptive.ration import Ration
+from lemcore.model.network import UNLIMITED, NodeSpec
+from node_agent.policies.adaptive.outlook import Outlook
+from node_agent.policies.shared.dry_spell import MEMORY
 from node_agent.rules.policy import View
 
-_LINEAR = 0.16
-_CUBIC_WHEN_LOW, _CUBIC_WHEN_HIGH = 0.3, 0.15
-_INTEGRAL_TIME = 30
-"""In the times that the income takes to fill the range."""
-_DAILY_INTEGRAL_TIME = 2
-"""Where a forecast sets the income, the price has only to follow it, but from noon to night."""
+DISCOUNT = 5
+"""On the worth of staying on. A node that is off pays nothing either, so keeping it on gains little."""
+_LINEAR, _CUBIC = 0.08, 0.25
+_WORTH_SHARE = 0.3
+"""So that a price of zero can still move."""
+_INTEGRAL_TIME, _DAILY_INTEGRAL_TIME = 30, 2
+"""In the times that the income takes to fill the range. A night store's payout changes from noon to night."""
+_LEAST_RANGE = 10
+"""In transmissions."""
+_SWINGS = 3.3
+"""The range holds so many of the harvest's swings, which keeps them to the gentle part of the curve."""
+_SPARE_SHARE = 0.04
+"""The share of the income that a full range may leak; or, of a day's, that stays out of the night store."""
 
 
 class EnergyPrice:
-    ration: Ration
+    outlook: Outlook
     price: float
+    short: bool
+    """Energy has a price, or would have if the node had any traffic."""
+    due: float
+    """With as much sleep as is allowed."""
+    usage: float
+    """The mean that it spends in a slot beyond that."""
+    budget: float
+    """The most to spend in this slot. The rest is the *floor*, for which packets wait."""
+    free: float
+    """What is neither a reserve for dry spells, nor in the night store."""
+    range: float
+    emptiness: float
     pace: float
     """Slots that it takes to earn one transmission, and at least 1."""
-    _efficiency: float
+    _node: NodeSpec
+    _can_brown_out: bool
     _capacity: float
     _transmission: float
+    _least_range: float
+    _most_reserve: float
+    _reserve: float
     _base: float
-    _scale: float
+    _value: float
+    _ceiling: float
+    _most_caution: float
+    _spent: float
 
-    def __init__(self, hardware: Hardware, ration: Ration, transmission: float) -> None:
-        self.ration = ration
-        self._efficiency, self._capacity, self._transmission = (
-            hardware.efficiency,
-            hardware.room,
-            transmission,
-        )
-        self.price = self._base = self._scale = 0.0
-        self.pace = 1.0
+    def __init__(self, node: NodeSpec, cheapest: float, dearest: float) -> None:
+        """The last two are what a transmission can cost."""
+        hardware = node.hardware
+        self._node, self._capacity, self._transmission = node, hardware.room, cheapest
+        self._can_brown_out = hardware.restart is not None
+        self.due = hardware.idle_power - hardware.saved_by_sleep
+        self.outlook = Outlook(node, self.due)
+        self._least_range = self.range = min(_LEAST_RANGE * dearest, self._capacity)
+        # Reports are not held back for a dry spell that may never come. A node that cannot brown out loses
+        # no packets by running empty, so it keeps less back than one that can.
+        self._most_reserve = self._capacity - self.range / 2 if self._can_brown_out else self._capacity / 4
+        if node.extremes.all_offered:
+            self._most_reserve = self.range / 2
+        self._ceiling = 0.0 if self.due and node.extremes.all_offered else UNLIMITED
+        self.price = self.usage = self.budget = self.free = self.emptiness = 0.0
+        self._reserve = self._base = self._value = self._most_caution = 0.0
+        self.short, self.pace, self._spent = False, 1.0, -1.0
 
     def observe(self, view: View) -> None:
-        self.ration.observe(view)
-        x = self._emptiness()
-        price = self._base + self._scale * x * (
-            _LINEAR + (_CUBIC_WHEN_LOW if x > 0 else _CUBIC_WHEN_HIGH) * x * x
+        outlook, spendable = self.outlook, view.spendable
+        self._reserve = reserve = min(2 * outlook.spell.worst - outlook.spell.deficit, self._most_reserve)
+        self.free = outlook.observe(
+            view, spendable - reserve, max(self._capacity - reserve - self.range, 0.0)
         )
-        overflow = view.spendable + view.harvest * self._efficiency - self._capacity
-        if overflow > 0:
+        self.budget = max(spendable - self._floor(), 0.0)
+        x = self.emptiness = min(max(1 - 2 * self.free / max(self.range, self._transmission), -1.5), 2.0)
+        scarcity = self._base + (self._base + self._value) * x * (_LINEAR + _CUBIC * x * x)
+        need = outlook.need(self.usage)
+        risk = 1 - spendable / need if spendable < need else 0.0
+        price = max(self._most_caution * risk * risk, min(scarcity, self._ceiling))
+        overflow = spendable + view.harvest * self._node.hardware.efficiency - self._capacity
+        if overflow > 0:  # energy that is about to be lost is free
             price *= max(1 - overflow / self._transmission, 0.0)
-        self.price = price if price > 0 else 0.0
+            risk, self.emptiness = 0.0, min(x, -1.0)
+        self.price, self.short = price if price > 0 else 0.0, price > 0 or risk > 0
+
+    def _floor(self) -> float:
+        small = self._least_range / 2
+        if self._node.extremes.all_offered:  # in a spell too long to bridge, reports would wait in vain
+            return min(self._reserve, small) if self.outlook.spell.deficit <= small else 0.0
+        return self._reserve if self._can_brown_out else min(self._reserve, small)
 
     def learn(self, multiplier: float, trust: float) -> None:
         self._base += trust * (multiplier - self._base)
         self.price += trust * (multiplier - self.price)
 
-    def retune(self, slots: int, age: int, value: float, ceiling: float) -> None:
-        """`value` is what a unit of energy would be worth if this node alone were short of it."""
-        ration = self.ration
-        ration.retune()
-        income = max(ration.income, (self._transmission + ration.spendable) / (age + 1))
-        self.pace = max(self._transmission / income, 1.0)
-        self._scale = self._base + value
-        time = (_DAILY_INTEGRAL_TIME if ration.daily else _INTEGRAL_TIME) * max(ration.range / income, 1.0)
-        step = self._scale * self._emptiness() * min(slots / time, 0.5)
-        self._base = min(max(self._base + step, 0.0), ceiling)
+    def retune(self, view: View, slots: int, age: int, earnings: float, value: float, most: float) -> None:
+        """`earnings` is the worth of the packets that the node sends in a slot.
 
-    def _emptiness(self) -> float:
-        return max(1 - 2 * self.ration.spendable / max(self.ration.range, self._transmission), -1.5)
+        `value` is what a unit of energy would be worth if it alone were short, and `most` bounds the base.
+        """
+        outlook, leakage = self.outlook, self._node.hardware.leakage
+        if self._spent >= 0:
+            self.usage += (view.spent - self._spent - self.usage * slots) / max(min(age, MEMORY / 50), slots)
+        self._spent, self._value = view.spent, _WORTH_SHARE * value
+        income = outlook.payout if outlook.daily else outlook.surplus
+        size = self._least_range + _SWINGS * outlook.swing
+        if outlook.daily:
+            size = _SPARE_SHARE * min(outlook.surplus * outlook.profile.day, self._capacity)
+        if leakage:
+            size = min(size, _SPARE_SHARE * income / leakage)
+        self.range = min(max(size, self._least_range), self._capacity - self._reserve)
+        if self._node.extremes.all_offered and self.due + self.usage:
+            self._most_caution = earnings / (DISCOUNT * (self.due + self.usage))
+            self._ceiling = earnings / (DISCOUNT * self.due) if self.due else UNLIMITED
+            income = max(income, DISCOUNT * self.due)
+        income = max(income, (self._transmission + max(self.free, 0.0)) / (age + 1))
+        self.pace = max(self._transmission / income, 1.0)
+        time = (_DAILY_INTEGRAL_TIME if outlook.daily else _INTEGRAL_TIME) * max(self.range / income, 1.0)
+        step = (self._base + self._value) * min(self.emptiness, 1.0) * min(slots / time, 0.5)
+        self._base = min(max(self._base + step, 0.0), most, self._ceiling)

@@ -14,7 +14,7 @@ _TRANSMISSIONS = 1.5
 """The least target. It lets the next transmission be full."""
 _SPAN = 12
 """The price would double over so many targets. Less gives noisier prices, and more gives longer queues."""
-_LEAST_SCALE = 0.3
+_LEAST_SCALE = 0.15
 """Of a packet's worth, so that a price of zero can still move."""
 _SETTLING = 100
 """The congestion term's integral time, and how soon the usual distance follows a fall."""
@@ -22,7 +22,7 @@ _MEMORY = 500
 """Of the usual distance when it rises, and of the losses that deepen the queue."""
 _HOLDING_COST = 0.002
 """What a packet's wait of one pace is taken to cost, as a share of its worth."""
-_SHORTAGE_GAIN = 0.2
+_SHORTAGE_GAIN = 0.4
 """A chance that finds too few packets counts as a queue below empty, which the integral alone cannot see."""
 
 
@@ -34,9 +34,13 @@ class PacketPrice:
     congestion: float
     told: float
     """The price to take on in the next slot, after a learning round; or -1."""
+    traffic: float
+    """The mean packets sent in a slot."""
+    transmission: float
+    """The packets that a good slot can carry."""
+    _sent: int
     _usual: float
     _rise: float
-    _transmission: float
     _extra: float
     _excess: float
     _loss: float
@@ -45,10 +49,10 @@ class PacketPrice:
 
     def __init__(self, worth: float) -> None:
         self.worth, self.told = worth, -1.0
-        self.distance = self._usual = self.congestion = 0.0
-        self._transmission, self.target, self._rise = 1.0, _TRANSMISSIONS, worth / _SPAN
+        self.distance = self._usual = self.congestion = self.traffic = 0.0
+        self.transmission, self.target, self._rise = 1.0, _TRANSMISSIONS, worth / _SPAN
         self._extra = self._excess = self._loss = self._impatience = 0.0
-        self._waited = 0
+        self._waited = self._sent = 0
 
     def at(self, backlog: int) -> float:
         price = self._usual + self.congestion + self._rise * (backlog - self.target)
@@ -69,31 +73,36 @@ class PacketPrice:
             self._excess += backlog - self.target
         self._waited = self._waited + able if backlog else 0
 
-    def sent(self, packets: int) -> None:
+    def sent(self, packets: int, most: int) -> None:
         self._waited = 0
-        if packets > self._transmission:
-            self._transmission += (packets - self._transmission) / 2
+        self._sent += packets
+        if most > self.transmission:
+            self.transmission += (most - self.transmission) / 2
 
     def ran_short(self, loss: float) -> None:
         """More packets would have gained so much more in this slot, although some were being kept away."""
         if self.congestion:
+            # No more than the packets are worth, or a high price would deepen the queue, and that the price.
+            loss = min(loss, self.worth * self.transmission)
             self._loss += loss
             self.congestion = max(
-                self.congestion - _SHORTAGE_GAIN * loss / (self.target + self._transmission), 0.0
+                self.congestion - _SHORTAGE_GAIN * loss / (self.target + self.transmission), 0.0
             )
 
     def retune(self, slots: int, age: int, pace: float, ceiling: float) -> None:
         memory = min((_MEMORY if self.distance > self._usual else _SETTLING) * pace, age + 1)
         self._usual += (self.distance - self._usual) * min(slots / memory, 1.0)
+        self.traffic += (self._sent - self.traffic * slots) / max(min(_MEMORY * pace, age), slots)
         # The queue deepens until holding one more packet costs what the shortages lose.
         fading = min(slots / (_MEMORY * pace), 1.0)
         self._extra += self._loss / (self.worth * _HOLDING_COST * _MEMORY) - self._extra * fading
-        self._transmission = max(self._transmission * (1 - fading / 4), 1.0)
-        self.target = _TRANSMISSIONS * self._transmission + self._extra
+        self.transmission = max(self.transmission * (1 - fading / 4), 1.0)
+        self.target = _TRANSMISSIONS * self.transmission + self._extra
         scale = self._usual + self.congestion + _LEAST_SCALE * self.worth
-        self._rise = scale / (_SPAN * (self.target + self._transmission))
+        self._rise = scale / (_SPAN * (self.target + self.transmission))
         step = self._rise * self._excess / (_SETTLING * pace)
         self.congestion = min(max(self.congestion + step, 0.0), ceiling)
         # Packets too few to fill a transmission, or whose best state never comes, must leave in the end.
-        self._impatience = scale / (_MEMORY * pace * self._transmission)
+        self._impatience = scale / (_MEMORY * pace * self.transmission)
         self._excess = self._loss = 0.0
+        self._sent = 0

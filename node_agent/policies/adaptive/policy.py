@@ -1,10 +1,11 @@
 """The policy for real networks: max-weight control, in which prices are distances.
 
-A node prices its own energy by its battery (`energy_price`). A link costs that energy, the far end's energy
-for receiving, and a small toll that keeps routes short when energy is free. A node's price to a destination
-is its cheapest link plus the far end's price (`routes`), and more where packets pile up (`packet_price`). It
-sends whatever gains more in price than it costs, so a packet on the cheapest route never waits for a queue to
-build. Sources admit while a packet is worth its price (`admission`).
+A node prices its own energy by its battery (`energy_price`), and sleeps while energy has a price. A link
+costs that energy, the far end's energy for receiving, and a small toll that keeps routes short when energy is
+free. A node's price to a destination is its cheapest link plus the far end's price (`routes`), and more where
+packets pile up (`packet_price`). It sends whatever gains more in price than it costs, so a packet on the
+cheapest route never waits for a queue to build. Sources admit while a packet is worth its price
+(`admission`).
 
 These prices are the dual's multipliers, so the leader's solution starts them. Its word counts fully at first,
 and less as the node's own feedback accumulates.
@@ -17,13 +18,12 @@ from msgspec.structs import replace
 
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import NO_DESTINATION, Bid, Estimate, Prices
-from lemcore.model.network import ROUNDING, Link, NodeSpec, carried
+from lemcore.model.network import ROUNDING, Link, NodeSpec, affordable, carried
 from node_agent.policies.adaptive.admission import Admission
-from node_agent.policies.adaptive.energy_price import EnergyPrice
+from node_agent.policies.adaptive.energy_price import DISCOUNT, EnergyPrice
 from node_agent.policies.adaptive.link_quality import LinkQuality
-from node_agent.policies.adaptive.night_store import DAYS_AHEAD
+from node_agent.policies.adaptive.outlook import DAYS_AHEAD
 from node_agent.policies.adaptive.packet_price import PacketPrice
-from node_agent.policies.adaptive.ration import Ration
 from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, NOTES, Routes
 from node_agent.rules.estimator import Estimator
 from node_agent.rules.policy import Decision, Policy, View, plain_only
@@ -38,6 +38,8 @@ _TOLL = 0.004
 _MOST_TOLLS = 20
 _RETUNE = 8
 """Slots between updates of everything slow."""
+_LEAST_LISTENING = 0.003
+"""As a share of what the node spends on all else. To save that too would cost delay, and gain nothing."""
 
 # A node's own notes, after those of its routes: its energy price; its buffer, or 0 while it cannot pay to
 # receive; the slot, as a sign of life; and the longest wait for a good channel on its routes.
@@ -72,13 +74,17 @@ class Adaptive(Policy):
     _buffer: float
     _born: int
     _tuned: int
+    _interval: float
+    """While it is short, it listens in one of so many slots."""
+    _slept: int
 
     def __init__(self, node: NodeSpec) -> None:
         super().__init__(node)
         links, destinations, hardware = len(node.links), len(node.destinations), node.hardware
         self._lowest = min((link.levels[0] for link in node.links if link.destinations), default=1.0)
         largest = max((link.levels[-1] for link in node.links), default=1.0) + node.extremes.receive_energy
-        self._energy = EnergyPrice(hardware, Ration(hardware, node.slot_seconds, largest), self._lowest)
+        largest += max((flow.sense_energy for flow in node.flows), default=0.0)
+        self._energy = EnergyPrice(node, self._lowest, largest)
         self._worth = node.extremes.slope / 2
         self._routes = Routes(node, _TOLL * self._worth, own_notes=_WAIT + 1)
         self.notes, self._own = self._routes.notes, NOTES * destinations
@@ -91,8 +97,8 @@ class Adaptive(Policy):
         self._prices, self._left = [0.0] * destinations, [0] * destinations
         self._admissions = [Admission(flow.utility) for flow in node.flows]
         self._admit = [0] * len(node.flows)
-        self._attained = self._wanted = 0.0
-        self._lacking = self._born = self._tuned = 0
+        self._attained = self._wanted = self._interval = 0.0
+        self._lacking = self._born = self._tuned = self._slept = 0
         self._informed = False
 
     def start(self, slot: int) -> None:
@@ -103,14 +109,15 @@ class Adaptive(Policy):
 
     def report(self, slot: int) -> Estimate:
         self._plan_report(slot)
-        estimate, hardware, ration = self._statistics.estimate(), self.node.hardware, self._energy.ration
+        estimate, hardware, energy = self._statistics.estimate(), self.node.hardware, self._energy
         # A node that has seen only night knows nothing of its harvest, and neither will the leader.
         self._informed = hardware.mains or estimate.harvest * (slot - self._born) >= 2 * self._lowest
-        # The leader knows no batteries, so it hears of a full one, and of leakage, as harvest.
-        extra = (
-            max(ration.spendable - ration.range, 0.0) / (3 * slot + 1) - hardware.leakage * ration.range / 2
-        )
-        return replace(estimate, harvest=max(estimate.harvest + extra / (hardware.efficiency or 1), 0.0))
+        # The leader knows no batteries, sleep or ceiling, so it hears of each as harvest.
+        stored = max(energy.free - energy.range, 0.0) / (3 * slot + 1) - hardware.leakage * energy.range / 2
+        gain = estimate.harvest * hardware.efficiency + stored + hardware.saved_by_sleep
+        if self.node.extremes.all_offered:
+            gain = max(gain, hardware.idle_power + DISCOUNT * energy.due)
+        return replace(estimate, harvest=max(gain / (hardware.efficiency or 1), 0.0))
 
     def learn(self, prices: Prices) -> None:
         self._worth = max(prices.worth) or self._worth
@@ -142,15 +149,13 @@ class Adaptive(Policy):
         else:
             self._consider(view)
             self._choice.choose(self._budget(view), view.backlog)
-        left = self._left
-        left[:] = view.backlog
-        if self._choice.sends:
-            self._keep_filled_sends(view)
-        for place, flow in enumerate(self.node.flows):
-            admission, d = self._admissions[place], flow.destination
-            wanted = self._queues[d].backlog_at(admission.value) - left[d]
-            self._admit[place] = count = admission.admit(wanted, min(view.offers[place], view.room))
-            left[d] += count
+        self._left[:] = view.backlog
+        spent = self._keep_filled_sends(view) if self._choice.sends else 0.0
+        self._admit_reports(
+            view, (view.spendable if self.node.hardware.mains else self._energy.budget) - spent
+        )
+        self._slept = 0 if view.listening else self._slept + 1
+        self.listening = not self._energy.short or self._slept + 1 >= self._interval
         return True, self._admit, self._choice.sends
 
     def prices(self, view: View) -> tuple[list[float], float]:
@@ -167,7 +172,7 @@ class Adaptive(Policy):
 
     def _budget(self, view: View) -> float:
         hardware = self.node.hardware
-        return min(hardware.max_power, view.spendable if hardware.mains else self._energy.ration.spendable)
+        return min(hardware.max_power, view.spendable if hardware.mains else self._energy.budget)
 
     def _consider(self, view: View) -> None:
         """Take in the slot, set the prices, and list the transmissions that are worth their cost."""
@@ -175,7 +180,7 @@ class Adaptive(Policy):
         notes[own + _CLOCK] = view.slot
         if not node.hardware.mains and (node.links or node.extremes.receive_energy):
             self._energy.observe(view)
-            short = self._energy.ration.spendable + ROUNDING < node.extremes.receive_energy
+            short = self._energy.budget + ROUNDING < node.extremes.receive_energy
             notes[own + _ENERGY_PRICE], notes[own + _BUFFER] = (
                 self._energy.price,
                 0.0 if short else self._buffer,
@@ -190,11 +195,13 @@ class Adaptive(Policy):
         busy = False
         for d, queue in enumerate(self._queues):
             if 0 < node.hops[d] < NEVER:
-                # Without a route the last distance stands, so a source stores what its queue is good for.
+                # Without a route the last distance stands.
                 routed = notes[NOTES * d] < NO_ROUTE
                 if routed:
                     queue.distance = notes[NOTES * d]
-                queue.observe(view.backlog[d], routed and budget >= self._lowest)
+                route = self._routes.links[d]
+                asleep = route != NO_LINK and view.asleep[route]
+                queue.observe(view.backlog[d], routed and budget >= self._lowest and not asleep)
                 self._prices[d] = queue.at(view.backlog[d])
                 if routed:
                     notes[NOTES * d] = self._prices[d]
@@ -212,7 +219,8 @@ class Adaptive(Policy):
     def _cost(self, view: View, number: int, link: Link) -> float:
         """Of getting one packet across a link in its best state."""
         far, quality, channel = view.neighbours[number].notes, self._qualities[number], view.channels[number]
-        if not channel and far[self._own + _CLOCK] < view.slot - 1:  # the far end is off
+        silent = far[self._own + _CLOCK] < view.slot - self.node.extremes.advert_every
+        if silent and not channel and not view.asleep[number]:  # the far end is off
             return NO_ROUTE
         packets = 0.0
         for power in link.levels:
@@ -221,7 +229,8 @@ class Adaptive(Policy):
                 rate = 1
             if rate > packets * power:
                 packets = rate / power
-        quality.observe(packets * view.delivery[number])
+        if not view.asleep[number]:
+            quality.observe(packets * view.delivery[number])
         if not quality.best:
             return NO_ROUTE
         energy = 1 / max(quality.recent, 2 * quality.best / _MOST_TOLLS) + link.receive_energy
@@ -245,8 +254,9 @@ class Adaptive(Policy):
                 attained = (weight - cost) * min(rate, held)
                 wanted = (weight - cost) * min(rate, self._queues[d].target)
             else:
-                gain = attained = weight * min(rate, held) - cost
-                wanted = weight * rate - cost
+                sent = min(rate, held)
+                gain = attained = weight * sent - cost - self._surcharge(number, d, power, sent * delivery)
+                wanted = weight * rate - cost - self._surcharge(number, d, power, rate * delivery)
             if gain > best:
                 best, chosen, most = gain, d, rate
                 self._weights[number] = weight, d
@@ -259,6 +269,16 @@ class Adaptive(Policy):
         elif best:
             self._choice.options.append((best, number, power, chosen))
 
+    def _surcharge(self, number: int, destination: int, power: float, packets: float) -> float:
+        """On the energy that a poor channel, or too few packets, would waste.
+
+        Even where energy is cheap, this node may be the next to hold the traffic up. So unless the battery is
+        full, wasted energy is charged at up to the price of the packets that it could have carried.
+        """
+        energy, best = self._energy, self._qualities[number].best
+        price = min(max((1 + energy.emptiness) / 2, 0.0), 1.0) * self._prices[destination] * best
+        return max(price - energy.price, 0.0) * max(power - packets / best, 0.0)
+
     def _rate(self, view: View, number: int, link: Link, power: float, destination: int) -> int:
         """The attempts that the channel allows, as far as the far end can take them."""
         far = view.neighbours[number]
@@ -269,19 +289,37 @@ class Adaptive(Policy):
             return min(rate, int(min((buffer - sum(far.backlog)) / view.delivery[number], 1e15)))
         return rate
 
-    def _keep_filled_sends(self, view: View) -> None:
-        """Links that share a queue were each valued alone. Keep the first, and others while packets last."""
-        sends, left, place = self._choice.sends, self._left, 0
+    def _keep_filled_sends(self, view: View) -> float:
+        """Links that share a queue were each valued alone. Keep the first, and others while packets last.
+
+        Returns what they cost.
+        """
+        sends, left, place, spent = self._choice.sends, self._left, 0, 0.0
         while place < len(sends):
             number, power, d, most = sends[place]
             link = self.node.links[number]
             rate = min(carried(view.channels[number], power, link.levels[0]), most)
             if rate and left[d] and (rate <= left[d] or left[d] == view.backlog[d] or not self._energy.price):
-                self._queues[d].sent(rate)
+                self._queues[d].sent(min(rate, left[d]), self._rate(view, number, link, power, d))
+                spent += power * min(rate, left[d]) if link.per_packet else power
                 left[d] = max(left[d] - rate, 0)
                 place += 1
             else:
                 del sends[place : place + 1]
+        return spent
+
+    def _admit_reports(self, view: View, budget: float) -> None:
+        for place, flow in enumerate(self.node.flows):
+            admission, d, most = self._admissions[place], flow.destination, min(view.offers[place], view.room)
+            if flow.sense_energy:
+                most = min(most, affordable(budget, flow.sense_energy))
+            value = admission.value - self._energy.price * flow.sense_energy
+            wanted = self._queues[d].backlog_at(value) - self._left[d]
+            if flow.offered and self._routes.links[d] == NO_LINK:  # the route may come back
+                wanted = most
+            self._admit[place] = count = admission.admit(wanted, most)
+            self._left[d] += count
+            budget -= count * flow.sense_energy
 
     def _retune(self, view: View) -> None:
         node, energy, age = self.node, self._energy, view.slot - self._born
@@ -290,7 +328,10 @@ class Adaptive(Policy):
         for link in self._qualities:
             quality = max(quality, link.best)
         quality = quality or 1 / self._lowest
-        energy.retune(slots, age, self._worth * quality, 2 * node.extremes.slope * quality)
+        earnings = 0.0
+        for queue in self._queues:
+            earnings += queue.traffic * queue.worth
+        energy.retune(view, slots, age, earnings, self._worth * quality, 2 * node.extremes.slope * quality)
         pace, longest = 1.0 if node.hardware.mains else energy.pace, 0.0
         for d, queue in enumerate(self._queues):
             route, wait = self._routes.links[d], 0.0
@@ -299,6 +340,21 @@ class Adaptive(Policy):
                 longest = max(longest, wait, 0.9 * view.neighbours[route].notes[self._own + _WAIT])
             queue.retune(slots, age, max(pace, wait / 4), 2 * node.extremes.slope)
         self.notes[self._own + _WAIT] = longest
-        days = DAYS_AHEAD * energy.ration.store.profile.day if energy.ration.daily else 0.0
+        days = DAYS_AHEAD * energy.outlook.profile.day if energy.outlook.daily else 0.0
         for admission in self._admissions:
             admission.retune(age, max(pace, longest / 2), days)
+        if node.hardware.max_sleep:
+            self._plan_sleep()
+
+    def _plan_sleep(self) -> None:
+        """Listen when half of what one slot can take has come. A destination cannot tell how much does."""
+        node, energy = self.node, self._energy
+        received, intake = 0.0, 0.0
+        for queue in self._queues:
+            received, intake = received + queue.traffic, max(intake, queue.transmission)
+        for admission in self._admissions:
+            received -= admission.rate
+        thrifty = node.hardware.listen_power / (_LEAST_LISTENING * (energy.due + energy.usage) + ROUNDING)
+        self._interval = min(min(intake, self._buffer) / 2 / max(received, ROUNDING), thrifty)
+        if 0 in node.hops:
+            self._interval = 0.0

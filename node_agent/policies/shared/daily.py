@@ -1,6 +1,6 @@
 """A forecast by time of day: a moving average of what each part of the day has brought."""
 
-_DAY_SECONDS = 86_400
+DAY_SECONDS = 86_400
 _PARTS = 48
 
 
@@ -19,7 +19,7 @@ class DailyProfile:
 
     def __init__(self, slot_seconds: float, days: float) -> None:
         """The average has a memory of so many `days`."""
-        self.day = _DAY_SECONDS / slot_seconds
+        self.day = DAY_SECONDS / slot_seconds
         parts = max(min(_PARTS, int(self.day)), 1)
         self.means, self._days = [0.0] * parts, [0] * parts
         self._weight, self._unseen = 1 / days, parts

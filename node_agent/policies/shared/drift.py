@@ -19,6 +19,7 @@ from lemcore.model.fields import NEVER
 from lemcore.model.messages import NO_DESTINATION, Bid
 from lemcore.model.network import NodeSpec, carried
 from lemcore.model.utility import Utility
+from node_agent.policies.shared.books import Books
 from node_agent.rules.policy import Decision, Policy, SettingError, View, plain_only
 from node_agent.rules.power import PowerChoice, after_sensing
 
@@ -41,6 +42,10 @@ class Drift(Policy):
     energy_offset: float
     _prudent: bool
     _senses: bool
+    _stays_on: bool
+    """It pays to be on, and so the rule runs on `_books` and not on the whole battery."""
+    _books: Books
+    _seen: int
     _thresholds: list[list[float]]
     _flows: list[tuple[int, int, int]]
     _admit: list[int]
@@ -64,6 +69,8 @@ class Drift(Policy):
         self.notes = [0.0] * (len(node.destinations) + (node.extremes.receive_energy > 0))
         self.energy_offset = -theta
         self._prudent, self._senses = prudent, any(flow.sense_energy for flow in node.flows)
+        self._stays_on = node.hardware.idle_power > 0 and not node.hardware.mains
+        self._books, self._seen = Books(node), -1
         self._thresholds = [_thresholds(flow.utility, flow.max_rate, V) for flow in node.flows]
         self._flows = [(place, flow.destination, flow.max_rate) for place, flow in enumerate(node.flows)]
         self._admit = [0] * len(node.flows)
@@ -87,7 +94,7 @@ class Drift(Policy):
         elif node.links:
             self._weigh(view, price)
             choice.choose(self._budget(view), backlog)
-        return price < 0, self._admit, choice.sends
+        return price < 0 or self._stays_on, self._admit, choice.sends
 
     def bid(self, view: View) -> Bid:
         price = self._energy_price(view)
@@ -105,11 +112,18 @@ class Drift(Policy):
         self._choice.follow(view, [destination for _, destination in self._weights])
 
     def _energy_price(self, view: View) -> float:
-        return 0.0 if self.node.hardware.mains else view.energy + self.energy_offset
+        if not self._stays_on:
+            return 0.0 if self.node.hardware.mains else view.energy + self.energy_offset
+        if view.slot > self._seen:
+            self._seen = view.slot
+            self._books.observe(view, -self.energy_offset)
+        return self._books.level + self.energy_offset
 
     def _budget(self, view: View) -> float:
         most = self.node.hardware.max_power
-        if not self._prudent:
+        if self._stays_on:
+            most = min(most, self._books.level)
+        elif not self._prudent:
             return most
         return min(after_sensing(self.node, view, self._admit) if self._senses else view.spendable, most)
 
