@@ -1,3 +1,3 @@
 """The release of lemnet. The build reads it from here, so a checkout and an install always agree."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
