@@ -7,6 +7,8 @@ from collections import Counter
 
 _LISTED_DELAYS = 2**14
 """Shorter delays are counted in a list. Longer ones are rare or far apart, so they are logged first."""
+_EXACT_DELAYS, _STEPS = 2**18, 2**12
+"""Longer delays are rounded down, to so many steps in each doubling, or they would fill the memory."""
 
 
 class FlowLedger:
@@ -81,7 +83,9 @@ class PacketLedger:
             self.uncounted.append(delay)
 
     def count_long_delays(self) -> None:
-        self._long_delays.update(self.uncounted)
+        for delay in self.uncounted:
+            step = 1 if delay < _EXACT_DELAYS else (1 << delay.bit_length() - 1) // _STEPS
+            self._long_delays[delay - delay % step] += 1
         self.uncounted.clear()
 
     def add_delays(self, delays: list[tuple[int, int]]) -> None:

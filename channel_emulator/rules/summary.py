@@ -7,6 +7,7 @@ from typing import Any
 
 from channel_emulator.rules.emulator import Emulator
 from channel_emulator.rules.lifetime import lifetime
+from channel_emulator.rules.packet_ledger import PacketLedger
 from channel_emulator.rules.station import Station
 from lemcore.model.battery import Ledger
 from lemcore.model.messages import Learned
@@ -72,7 +73,7 @@ def figures(emulator: Emulator, unit: float) -> dict[str, Any]:
         "utility_admitted": utility(emulator, [flow.admitted for flow in ledger.flows]),
         "delivery": delivery(emulator, network.flows),
         "packets": packet_ledger(emulator) | {"declined_by": declined_by(emulator)},
-        "delay": _delay(ledger.delays()),
+        "delay": _delay(ledger),
         "flows": [_flow(emulator, flow) for flow in network.flows],
         "links": [
             {
@@ -109,16 +110,17 @@ def _flow(emulator: Emulator, flow: Flow) -> dict[str, Any]:
     }
 
 
-def _delay(delays: list[tuple[int, int]]) -> dict[str, float | None]:
-    if not delays:
+def _delay(ledger: PacketLedger) -> dict[str, float | None]:
+    if not (delays := ledger.delays()):
         return dict.fromkeys(("mean", "p50", "p99", "max"))
     ranks = list(accumulate(count for _, count in delays))
 
     def percentile(percent: int) -> int:
         return delays[bisect_left(ranks, -(-ranks[-1] * percent // 100))][0]
 
-    mean = sum(delay * count for delay, count in delays) / ranks[-1]
-    return {"mean": mean, "p50": percentile(50), "p99": percentile(99), "max": delays[-1][0]}
+    mean = sum(flow.total_delay for flow in ledger.flows) / ranks[-1]
+    longest = max(flow.longest_delay for flow in ledger.flows)
+    return {"mean": mean, "p50": percentile(50), "p99": percentile(99), "max": longest}
 
 
 def _node(station: Station, slots: int, unit: float) -> dict[str, Any]:

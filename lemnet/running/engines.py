@@ -4,7 +4,7 @@ import logging
 import struct
 
 from lemcore.errors import InputError, suggest
-from lemnet.running.compiled import compiler
+from lemnet.running.compiled import cache, compiler
 from lemnet.running.plain import Simulation
 from lemnet.scenario.scenario import Scenario
 from node_agent.shell.catalog import BUILT_IN
@@ -34,7 +34,7 @@ def why_plain(scenario: Scenario) -> str | None:
         return "interference is not compiled"
     if any(flow.max_waiting for flow in scenario.network.flows):
         return "applications' messages are not compiled"
-    if compiler.numba_version() is None or struct.calcsize("P") != 8:
+    if cache.numba_version() is None or struct.calcsize("P") != 8:
         return "numba is not installed"
     return None
 

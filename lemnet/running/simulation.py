@@ -26,6 +26,9 @@ from lemnet.scenario.scenario import Edits, Source
 Progress = Callable[[Snapshot], None]
 
 _PROGRESS_SECONDS = 0.2
+_SPARE_BYTES = 2**26
+"""Reserved but never touched, and given back so that a run that is out of memory can still be saved."""
+_OUT_OF_MEMORY = "out of memory partway through slot {:,}; if queues grow without end, give nodes a buffer"
 
 log = logging.getLogger("lemnet")
 
@@ -65,7 +68,7 @@ def simulate(
             programs.clock.stop = simulation.stop
             step, finish = partial(programs.play_slot, simulation), programs.finish
         recorder.start()
-        look_at, end = 0.0, scenario.slots
+        look_at, end, spare = 0.0, scenario.slots, [bytes(_SPARE_BYTES)]
         try:
             while emulator.slot < end and not interrupts:
                 step()
@@ -85,6 +88,9 @@ def simulate(
             result = finish("interrupted")
         except RunError as error:
             result = finish("failed", str(error))
+        except MemoryError:
+            spare.clear()
+            result = finish("failed", _OUT_OF_MEMORY.format(emulator.slot))
         except Exception as error:  # from the caller's `progress`, say
             finish("failed", repr(error))
             raise

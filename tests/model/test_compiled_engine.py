@@ -1,9 +1,12 @@
 """The compiled engine gives the plain one's result, to the bit."""
 
+import json
 import logging
 import os
+import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 from hypothesis import given, settings
@@ -12,7 +15,7 @@ from hypothesis import strategies as st
 import lemnet
 from commands import untimed
 from lemnet.running import engines
-from lemnet.running.compiled import compiler
+from lemnet.running.compiled import cache, compiler
 from random_scenarios import POLICIES, device_scenarios, scenarios
 
 
@@ -55,11 +58,49 @@ def test_auto_does_not_compile_for_a_short_run(monkeypatch):
 def test_what_is_not_compiled_runs_plain_and_says_why(monkeypatch, caplog):
     caplog.set_level(logging.INFO)
     assert lemnet.simulate("interference", slots=20, engine="compiled").timing["engine"] == "plain"
-    monkeypatch.setattr(compiler, "numba_version", lambda: None)
+    monkeypatch.setattr(cache, "numba_version", lambda: None)
     assert lemnet.simulate("paper", slots=20, engine="compiled").timing["engine"] == "plain"
     assert "interference is not compiled" in caplog.text and "numba is not installed" in caplog.text
     with pytest.raises(lemnet.InputError, match="did you mean 'compiled'"):
         lemnet.simulate("paper", engine="compile")
+
+
+def test_only_lemnets_own_unused_folders_are_removed(tmp_path, monkeypatch):
+    monkeypatch.setenv("LEMNET_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_digest", lambda *_: "0" * 20)
+    old = cache.loop_folder.__wrapped__()
+    copy = shutil.copytree(old, tmp_path / "compiled-copy")
+    (users := tmp_path / f"compiled-{'a' * 20}").mkdir()
+    for folder in (old, copy, users):
+        os.utime(folder, (0, 0))
+    monkeypatch.setattr(cache, "_digest", lambda *_: "1" * 20)
+    new = cache.loop_folder.__wrapped__()
+    assert set(tmp_path.iterdir()) == {new, copy, users}
+
+
+OUT_OF_MEMORY = """
+import resource, sys, lemnet
+flood = {"policy": {"name": "shortest"}, "flows.*.max_rate": 1000, "links.*.channel": 0}
+lemnet.simulate("paper", sys.argv[1] + "/warm", slots=2, set=flood, engine=sys.argv[2])
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 2**29, used + 2**29))
+try:
+    lemnet.simulate("paper", sys.argv[1] + "/out", slots=10**7, set=flood, engine=sys.argv[2])
+except lemnet.RunFailed as error:
+    sys.exit(str(error))
+"""
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("engine", ["plain", "compiled"])
+def test_running_out_of_memory_is_an_error_and_keeps_what_was_played(tmp_path, engine):
+    command = [sys.executable, "-c", OUT_OF_MEMORY, tmp_path, engine]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 1 and "out of memory" in done.stderr and "Traceback" not in done.stderr, (
+        done.stderr
+    )
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert "out of memory" in summary["error"] and summary["slots"] > 1000
 
 
 @pytest.mark.system
@@ -72,7 +113,13 @@ def test_the_cache_is_shared_survives_damage_and_follows_the_sources(tmp_path):
     ]
     subprocess.run(["cp", "-r", *packages, copy], check=True)
 
-    def start():
+    time.sleep(0.2)  # files that have only just changed are not cached
+    edit = f"p = pathlib.Path({str(copy / 'node_agent/policies/shortest.py')!r}); p.write_text(p.read_text()"
+    edit += ".replace('return True, view.offers,', 'return False, view.offers,'))"
+
+    def start(after_importing="pass"):
+        program = f"import pathlib, runpy, node_agent.policies.shortest; {after_importing}; "
+        program += "runpy.run_module('lemnet', run_name='__main__')"
         words = [
             "simulate",
             "paper",
@@ -86,7 +133,7 @@ def test_the_cache_is_shared_survives_damage_and_follows_the_sources(tmp_path):
         environment = os.environ | {"LEMNET_CACHE": str(tmp_path / "cache"), "PYTHONPATH": str(copy)}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         return subprocess.Popen(
-            [sys.executable, "-m", "lemnet", *words], cwd=tmp_path, env=environment, **pipes
+            [sys.executable, "-c", program, *words], cwd=tmp_path, env=environment, **pipes
         )
 
     def said(process):
@@ -98,6 +145,6 @@ def test_the_cache_is_shared_survives_damage_and_follows_the_sources(tmp_path):
     for path in (tmp_path / "cache").glob("*/Shortest-*/*/*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
     assert " 0 admitted" not in said(start())
-    policy = copy / "node_agent/policies/shortest.py"
-    policy.write_text(policy.read_text().replace("return True, view.offers,", "return False, view.offers,"))
+    # A process that imported the old source must not file its code under the new one.
+    assert " 0 delivered" not in said(start(after_importing=edit))
     assert " 0 delivered" in said(start())

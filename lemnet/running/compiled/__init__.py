@@ -7,7 +7,7 @@ No rule is written here. What exists twice is where the state is kept, and the l
     objects    teaches numba such objects, and their methods
     lists      teaches numba their lists, with `instructions` and `searches`
     loop       the loop over slots and nodes
-    compiler   compiles that loop and a policy, once, and keeps the machine code on disk
+    compiler   compiles that loop and a policy, once, and `cache` keeps the machine code on disk
     engine     a Simulation that runs the loop, and comes back to Python for whatever else is due
 
 So a method that a slot calls must keep to what compiles: numbers, tuples of numbers, annotated fields, and

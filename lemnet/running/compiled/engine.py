@@ -1,5 +1,6 @@
 """A simulation whose slots run in compiled code. Boots, learning rounds and samples are Python's, as ever."""
 
+import sys
 import time
 
 import numpy as np
@@ -41,7 +42,7 @@ class CompiledSimulation(Simulation):
         first = emulator.slot
         rows, began = emulator.conditions.rows(first), time.monotonic()
         count = min(len(rows), self._slots_in_a_turn)
-        self._code.play.ctypes(address(self._state), rows.ctypes.data, rows.shape[1], count)
+        self._play(rows, count)
         pace = (emulator.slot - first) / max(time.monotonic() - began, 1e-6)
         self._slots_in_a_turn = max(min(int(_TURN_SECONDS * pace), 2 * self._slots_in_a_turn), 1)
         if self._state.changed or (emulator.slot - self._counted_at) * len(self.nodes) > _UNCOUNTED_ROWS:
@@ -53,6 +54,16 @@ class CompiledSimulation(Simulation):
         node.attach(station.message)
         agent.node, agent.policy = node, node.policy
         station.reply = node.reply
+
+    def _play(self, rows: Floats, count: int) -> None:
+        hook = sys.unraisablehook  # to which numba hands the exception, for printing
+        sys.unraisablehook = lambda raised: None if raised.exc_type is MemoryError else hook(raised)
+        try:
+            played = self._code.play.ctypes(address(self._state), rows.ctypes.data, rows.shape[1], count)
+        finally:
+            sys.unraisablehook = hook
+        if not played:
+            raise MemoryError
 
     def _catch_up(self) -> None:
         """The counting that the plain engine does as it goes."""

@@ -114,6 +114,8 @@ def make_gap(header: int, size: int, start: int, stop: int, count: int) -> int:
     else:
         room = 2 * (length + growth) * size + _SPARE_BYTES
         larger = _allocate(room)
+        if not larger:
+            raise MemoryError
         _copy(larger, data, start * size)
         _copy(larger + (start + count) * size, data + stop * size, (length - stop) * size)
         _free(block)

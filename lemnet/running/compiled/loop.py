@@ -1,4 +1,7 @@
-"""The functions that Python calls in compiled form. `play` is the compiled twin of `Simulation.step`."""
+"""The functions that Python calls in compiled form. `play` is the compiled twin of `Simulation.step`.
+
+Each returns 1. numba makes that 0 if an exception is raised, and the only one is for want of memory.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +19,7 @@ _policy_at: Any = None
 teach_function(step_chain)
 
 
-def play(address: int, rows: int, width: int, count: int) -> None:
+def play(address: int, rows: int, width: int, count: int) -> int:
     """Play up to `count` slots, with the world's rows at `rows`. Stop early if Python has work to do."""
     state = _state_at(address)
     emulator = state.emulator
@@ -32,27 +35,31 @@ def play(address: int, rows: int, width: int, count: int) -> None:
                     )
                     if policy.estimator.changes:
                         state.changed = True
-                call(state.ask, node, policy)
+                if not call(state.ask, node, policy):
+                    return 0
                 node.carry_out()
         for number, station in enumerate(emulator.stations):
             emulator.book(number, station.up)
         emulator.carry()
         sample_due = emulator.sampled and state.stops_at_samples
         if sample_due or state.changed or emulator.slot >= emulator.next_boot_or_round:
-            return
+            break
+    return 1
 
 
-def walk(draws: int, count: int, edges: int, states: int, state: int) -> None:
+def walk(draws: int, count: int, edges: int, states: int, state: int) -> int:
     step_chain(floats_at(draws, count), floats_at(edges, (states + 1) * (states - 1)), states, state)
+    return 1
 
 
-def asker(policy_class: type) -> Callable[[int, int], None]:
+def asker(policy_class: type) -> Callable[[int, int], int]:
     """`Node.ask` for one policy. It is to be compiled at once, which fixes the value of `_policy_at`."""
     global _policy_at
     _policy_at = at(policy_class)  # numba cannot cache a closure over it
 
-    def ask(node: int, policy: int) -> None:
+    def ask(node: int, policy: int) -> int:
         _node_at(node).ask(_policy_at(policy))
+        return 1
 
     # Compiled functions share one namespace, and those loaded from the cache keep the names that they had.
     ask.__qualname__ = f"ask_{policy_class.__name__}"

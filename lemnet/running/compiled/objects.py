@@ -144,8 +144,8 @@ def address_of(_: Any, value: Any) -> Any:
 def call(_: Any, function: Any, first: Any, second: Any) -> Any:
     """Call the compiled function at an address, with two objects."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        shape = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
-        builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), arguments[1:])
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
+        return builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), arguments[1:])
 
-    return types.void(types.int64, first, second), build
+    return types.int64(types.int64, first, second), build
