@@ -1,6 +1,6 @@
 """Every built-in policy on unlike families of deployments, for the table of docs/algorithms.md.
 
-python benchmarks/every_policy.py [--seen] [--networks 8] [--policies adaptive shortest]
+python benchmarks/every_policy.py [--seen] [--networks 5] [--policies adaptive shortest]
 """
 
 import argparse
@@ -12,8 +12,8 @@ from deployments import SEEN, UNSEEN
 POLICIES = ("adaptive", "shortest", "eno", "lem", "esa", "stats")
 
 
-def play(scenario, policy, engine="auto"):
-    return lemnet.simulate(scenario, seed=1, set={"policy.name": policy}, engine=engine)
+def play(scenario, policy):
+    return lemnet.simulate(scenario, seed=1, set={"policy.name": policy}, engine="compiled")
 
 
 def row(name, family, networks, policies):
@@ -29,7 +29,7 @@ def row(name, family, networks, policies):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seen", action="store_true", help="play the families that adaptive was tuned on")
-    parser.add_argument("--networks", type=int, default=8, help="of each family")
+    parser.add_argument("--networks", type=int, default=5, help="of each family")
     parser.add_argument("--policies", nargs="+", choices=POLICIES, default=POLICIES)
     options = parser.parse_args()
     chosen = list(dict.fromkeys(["adaptive", "shortest", *options.policies]))

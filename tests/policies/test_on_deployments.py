@@ -26,7 +26,7 @@ def brownouts(result):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_adaptive_is_not_behind_shortest(family):
     scenario = lemnet.load(FAMILIES[family](1, days=4))
-    ours, plain = (play(scenario, policy, "compiled") for policy in ("adaptive", "shortest"))
+    ours, plain = (play(scenario, policy) for policy in ("adaptive", "shortest"))
     if family == "cameras":  # most reports cannot be carried, so what counts is how they are shared
         assert ours.utility > 0.98 * plain.utility
     else:
