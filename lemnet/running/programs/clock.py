@@ -83,6 +83,9 @@ class Clock:
         """Put the caller's loop aside, and its `random`: libraries draw their timeouts from that module."""
         loop, hooks, draws = asyncio._get_running_loop(), sys.get_asyncgen_hooks(), random.getstate()
         random.setstate(self._random)
+        # From Python 3.14 a thread has one current task, whatever its loop.
+        if (task := asyncio.current_task(loop) if loop else None) is not None:
+            asyncio._leave_task(task.get_loop(), task)
         try:
             yield
         finally:
@@ -90,6 +93,8 @@ class Clock:
             random.setstate(draws)
             sys.set_asyncgen_hooks(*hooks)
             asyncio._set_running_loop(loop)
+            if task is not None:
+                asyncio._enter_task(task.get_loop(), task)
 
     def _turn(self) -> None:
         """The callbacks that are ready now. Those that they add wait for the next turn, as in asyncio."""
