@@ -69,6 +69,11 @@ def test_adaptive_shares_out_scarce_energy_without_browning_out():
     assert ours.utility > 0.95 * lemnet.solve(scenario).utility_bound
 
 
+def test_adaptive_stays_on_where_it_can_afford_only_a_few_times_its_idle_power():
+    result = lemnet.simulate(field(3, harvest=0.15), slots=10_000, engine="compiled")
+    assert not any(node["brownouts"] for node in result.nodes.values())
+
+
 def test_light_traffic_does_not_wait_for_a_queue_to_build():
     result = lemnet.simulate(hard("light chain", 101), slots=600)
     assert result.delay["mean"] < 10 and result.utility > 0.97 * result.utility_bound

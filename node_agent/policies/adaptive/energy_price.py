@@ -17,8 +17,9 @@ from node_agent.policies.adaptive.outlook import Outlook
 from node_agent.policies.shared.dry_spell import MEMORY
 from node_agent.rules.policy import View
 
-DISCOUNT = 5
-"""On the worth of staying on. A node that is off pays nothing either, so keeping it on gains little."""
+_DISCOUNT = 5
+"""On the worth of staying on, since a node that is off pays nothing either. There is none where the harvest
+is so steady that a node can always stay on, for then it would be off by its own fault, and often."""
 _LINEAR, _CUBIC = 0.08, 0.25
 _WORTH_SHARE = 0.3
 """So that a price of zero can still move."""
@@ -35,6 +36,7 @@ _SPARE_SHARE = 0.04
 class EnergyPrice:
     outlook: Outlook
     price: float
+    discount: float
     short: bool
     """Energy has a price, or would have if the node had any traffic."""
     due: float
@@ -78,7 +80,7 @@ class EnergyPrice:
         self._ceiling = 0.0 if self.due and node.extremes.all_offered else UNLIMITED
         self.price = self.usage = self.budget = self.free = self.emptiness = 0.0
         self._reserve = self._base = self._value = self._most_caution = 0.0
-        self.short, self.pace, self._spent = False, 1.0, -1.0
+        self.short, self.pace, self.discount, self._spent = False, 1.0, 1.0, -1.0
 
     def observe(self, view: View) -> None:
         outlook, spendable = self.outlook, view.spendable
@@ -99,10 +101,14 @@ class EnergyPrice:
         self.price, self.short = price if price > 0 else 0.0, price > 0 or risk > 0
 
     def _floor(self) -> float:
-        small = self._least_range / 2
-        if self._node.extremes.all_offered:  # in a spell too long to bridge, reports would wait in vain
-            return min(self._reserve, small) if self.outlook.spell.deficit <= small else 0.0
-        return self._reserve if self._can_brown_out else min(self._reserve, small)
+        small = min(self._reserve, self._least_range / 2)
+        if self._node.extremes.all_offered:
+            return small if self._steady() else 0.0  # or reports would wait in vain
+        return self._reserve if self._can_brown_out else small
+
+    def _steady(self) -> bool:
+        """No dry spell has taken more than a few transmissions would."""
+        return self.outlook.spell.worst <= self._least_range / 2
 
     def learn(self, multiplier: float, trust: float) -> None:
         self._base += trust * (multiplier - self._base)
@@ -125,9 +131,10 @@ class EnergyPrice:
             size = min(size, _SPARE_SHARE * income / leakage)
         self.range = min(max(size, self._least_range), self._capacity - self._reserve)
         if self._node.extremes.all_offered and self.due + self.usage:
-            self._most_caution = earnings / (DISCOUNT * (self.due + self.usage))
-            self._ceiling = earnings / (DISCOUNT * self.due) if self.due else UNLIMITED
-            income = max(income, DISCOUNT * self.due)
+            self.discount = 1.0 if self._steady() else _DISCOUNT
+            self._most_caution = earnings / (_DISCOUNT * (self.due + self.usage))
+            self._ceiling = earnings / (self.discount * self.due) if self.due else UNLIMITED
+            income = max(income, self.discount * self.due)
         income = max(income, (self._transmission + max(self.free, 0.0)) / (age + 1))
         self.pace = max(self._transmission / income, 1.0)
         time = (_DAILY_INTEGRAL_TIME if outlook.daily else _INTEGRAL_TIME) * max(self.range / income, 1.0)

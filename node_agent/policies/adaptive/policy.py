@@ -20,7 +20,7 @@ from lemcore.model.fields import NEVER
 from lemcore.model.messages import NO_DESTINATION, Bid, Estimate, Prices
 from lemcore.model.network import ROUNDING, Link, NodeSpec, affordable, carried
 from node_agent.policies.adaptive.admission import Admission
-from node_agent.policies.adaptive.energy_price import DISCOUNT, EnergyPrice
+from node_agent.policies.adaptive.energy_price import EnergyPrice
 from node_agent.policies.adaptive.link_quality import LinkQuality
 from node_agent.policies.adaptive.outlook import DAYS_AHEAD
 from node_agent.policies.adaptive.packet_price import PacketPrice
@@ -116,7 +116,7 @@ class Adaptive(Policy):
         stored = max(energy.free - energy.range, 0.0) / (3 * slot + 1) - hardware.leakage * energy.range / 2
         gain = estimate.harvest * hardware.efficiency + stored + hardware.saved_by_sleep
         if self.node.extremes.all_offered:
-            gain = max(gain, hardware.idle_power + DISCOUNT * energy.due)
+            gain = max(gain, hardware.idle_power + energy.discount * energy.due)
         return replace(estimate, harvest=max(gain / (hardware.efficiency or 1), 0.0))
 
     def learn(self, prices: Prices) -> None:
