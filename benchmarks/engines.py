@@ -1,8 +1,7 @@
-"""The speed of `simulate`, beside another release and beside ns-3. Use an idle Linux machine.
+"""The speed of `simulate`, alone and beside ns-3. Use an idle Linux machine.
 
-git worktree add /tmp/lemnet-0.1 fd68881
-python benchmarks/engines.py /tmp/lemnet-0.1               everything
-python benchmarks/engines.py /tmp/lemnet-0.1 plain year    some of it
+python benchmarks/engines.py                         everything
+python benchmarks/engines.py plain --beside FOLDER   some of it, beside another checkout of lemnet
 
 Each figure is the slots in a second of a whole `simulate` that writes a result folder. The machine's speed
 drifts, so the two take turns, and each turn gives its own ratio. The slow one plays fewer slots.
@@ -37,7 +36,10 @@ def rate(checkout, scenario, slots, policy, *flags):
     return slots / json.loads(done.stdout)["timing"]["wall_seconds"]
 
 
-def compare(label, ours, theirs, turns):
+def compare(label, ours, theirs, release, turns):
+    if release is None:
+        print(f"{label}: {median(ours() for _ in range(turns)):,.0f} slots/s", flush=True)
+        return
     rates = [(ours(), theirs()) for _ in range(turns)]
     new, old = map(median, zip(*rates))
     ratios = [a / b for a, b in rates]
@@ -51,6 +53,7 @@ def compiled(release, turns):
             f"paper, {policy}, compiled",
             lambda policy=policy: rate(HERE.parent, "paper", 10**7, policy, "--engine", "compiled"),
             lambda policy=policy: rate(release, "paper", 50_000, policy, "--set", "record_every=5000"),
+            release,
             turns,
         )
 
@@ -64,6 +67,7 @@ def plain(release, turns):
                 f"paper, {Path(policy).name}, plain",
                 lambda policy=policy: rate(HERE.parent, "paper", 30_000, policy, "--engine", "plain"),
                 lambda policy=policy: rate(release, "paper", 30_000, policy),
+                release,
                 turns,
             )
 
@@ -81,6 +85,7 @@ def year(release, turns):
             "a year of minutes on 54 nodes, adaptive",
             lambda: rate(HERE.parent, f"{folder}/new.toml", 525_600, "adaptive", *minutes),
             lambda: rate(release, f"{folder}/old.toml", 4000, "adaptive", "--set", "record_every=263"),
+            release,
             turns,
         )
 
@@ -126,11 +131,13 @@ BENCHMARKS = {f.__name__: f for f in (compiled, plain, year, ns3)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("release", type=Path, help="a checkout of the release to compare with")
+    parser.add_argument(
+        "--beside", type=lambda name: Path(name).absolute(), help="a checkout to compare with"
+    )
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument("--turns", type=int, default=3)
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no benchmark is named {unknown.pop()}")
     for name in options.names or BENCHMARKS:
-        BENCHMARKS[name](options.release.absolute(), options.turns)
+        BENCHMARKS[name](options.beside, options.turns)

@@ -1,8 +1,7 @@
-"""The speed of `run`, beside a bare ZeroMQ star and beside another release. Use an idle Linux machine.
+"""The speed of `run`, beside a bare ZeroMQ star. Use an idle Linux machine.
 
-git worktree add /tmp/lemnet-0.1 fd68881
-python benchmarks/sockets.py /tmp/lemnet-0.1            both
-python benchmarks/sockets.py /tmp/lemnet-0.1 paper      one
+python benchmarks/sockets.py                         both
+python benchmarks/sockets.py paper --beside FOLDER   one, also beside another checkout of lemnet
 
 The machine's speed drifts, so the contestants take turns, and each turn gives its own ratios.
 """
@@ -58,10 +57,9 @@ def free_port():
 
 def paper(release, turns):
     words = ("run", "paper", "--slots", 5000)
-    rivals = {
-        ("the release", "slots"): lambda: rate(summary(release, *words)),
-        ("bare star", "rounds"): lambda: baselines.bare_star(5000),
-    }
+    rivals = {("bare star", "rounds"): lambda: baselines.bare_star(5000)}
+    if release:
+        rivals["the release", "slots"] = lambda: rate(summary(release, *words))
     if importlib.util.find_spec("helics"):
         rivals["HELICS", "steps"] = lambda: baselines.helics_star(2000, free_port())
     ours, *others = zip(
@@ -80,26 +78,29 @@ def packed(release, turns):
         for slots, title in ((200, "with the solve"), (140, "without it")):
             words = ("run", scenario, "--slots", slots, "--processes", 4, "--timeout", 600)
             ours, theirs = zip(
-                *([summary(HERE, *words), summary(release, *words)] for _ in range(turns or 3))
+                *([summary(HERE, *words), release and summary(release, *words)] for _ in range(turns or 3))
             )
             simulated = summary(HERE, "simulate", scenario, "--slots", slots)
             same = all(result | {"timing": None} == simulated | {"timing": None} for result in ours)
             speed = median(map(rate, ours))
             print(f"1,000 nodes in 4 processes, {title}: {speed:.1f} slots/s, equal to simulate: {same}")
-            compare("the release", "slots", map(rate, ours), list(map(rate, theirs)))
+            if release:
+                compare("the release", "slots", map(rate, ours), list(map(rate, theirs)))
 
 
 BENCHMARKS = {f.__name__: f for f in (paper, packed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("release", type=Path, help="a checkout of the release to compare with")
+    parser.add_argument(
+        "--beside", type=lambda name: Path(name).absolute(), help="a checkout to compare with"
+    )
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument("--turns", type=int, help="by default 5 for paper, and 3 for packed")
     arguments = parser.parse_args()
-    if not (arguments.release / "lemnet" / "__main__.py").is_file():
-        parser.error(f"{arguments.release} is not a checkout of lemnet")
+    if arguments.beside and not (arguments.beside / "lemnet" / "__main__.py").is_file():
+        parser.error(f"{arguments.beside} is not a checkout of lemnet")
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no benchmark is named {unknown.pop()}")
     for name in arguments.names or BENCHMARKS:
-        BENCHMARKS[name](arguments.release.resolve(), arguments.turns)
+        BENCHMARKS[name](arguments.beside, arguments.turns)
