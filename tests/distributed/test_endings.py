@@ -7,6 +7,8 @@ import pytest
 import lemnet
 from commands import alive, assert_ledgers_balance, children, slots_saved, wait_until
 
+pytestmark = pytest.mark.system  # each test starts a whole run of processes
+
 
 @pytest.fixture
 def running(commands):

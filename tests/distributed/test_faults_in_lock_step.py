@@ -9,6 +9,8 @@ from leader.shell import process as leader_process
 from lemcore.transport.address import Address
 from rig import Proxy, Rig, until
 
+pytestmark = pytest.mark.system  # each test starts a whole run of processes
+
 ADAPTIVE = {"policy.name": "adaptive"}
 
 

@@ -13,6 +13,8 @@ from networks import grid
 from node_agent.shell.process import serve
 from rig import Peer, Rig
 
+pytestmark = pytest.mark.system  # each test starts a whole run of processes
+
 PAIR = """
 slots = 60
 nodes = { "caf\u00e9 roof" = { harvest = 1 }, sink = {} }

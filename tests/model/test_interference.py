@@ -98,6 +98,7 @@ def test_what_collides_is_lost(table):
 
 
 @pytest.mark.parametrize(("model", "dual"), [("node-exclusive", 3.243929), ("single", 2.218071)])
+@pytest.mark.system
 def test_policies_approach_the_optimum(model, dual):
     changes = {"interference.model": model}
     lem = lemnet.simulate("paper", slots=15_000, set=changes)

@@ -11,7 +11,7 @@ from networks import grid, random_mesh
 
 def adaptive(scenario, slots, battery=None, seed=1, **changes):
     changes |= {"policy.name": "adaptive"} | ({"defaults.node.battery.capacity": battery} if battery else {})
-    result = lemnet.simulate(scenario, slots=slots, seed=seed, set=changes)
+    result = lemnet.simulate(scenario, slots=slots, seed=seed, set=changes, engine="compiled")
     assert result.packets["dropped"] == 0
     return result
 

@@ -73,6 +73,7 @@ def test_the_scenarios_shown_are_valid():
         assert lemnet.load("paper", set=tomllib.loads(block)).network.interference
 
 
+@pytest.mark.system
 def test_the_fixture_works_in_someone_elses_project(tmp_path):
     (tmp_path / "test_theirs.py").write_text(blocks("python.md", "python")[1])
     done = subprocess.run(
