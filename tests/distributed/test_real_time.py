@@ -82,8 +82,8 @@ async def test_a_partitioned_node_misses_slots_and_comes_back_with_its_queue():
     assert_ledgers_balance(result)
 
 
-async @pytest.mark.system
-def test_learning_waits_for_the_leader_but_the_slots_do_not(lemnet_testbed):
+@pytest.mark.system
+async def test_learning_waits_for_the_leader_but_the_slots_do_not(lemnet_testbed):
     testbed = await lemnet_testbed("paper", slots=10**6, realtime=True, speed=50, set={"policy.V": 80})
     await testbed.kill("leader")
     await testbed.wait_for_slot(130)  # past the learning slot, 82

@@ -46,8 +46,8 @@ async def test_sockets_change_nothing(name, changes):
 
 
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.system) for n in range(2, 20))])
-async @pytest.mark.system
-def test_connections_cut_at_random_change_nothing(seed):
+@pytest.mark.system
+async def test_connections_cut_at_random_change_nothing(seed):
     changes = {"policy.name": "adaptive", "interference.model": "single" if seed % 2 else "none"}
     leader = Address("127.0.0.1", free_port())
     async with (
