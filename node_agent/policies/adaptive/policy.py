@@ -2,9 +2,9 @@
 
 A node prices its own energy by its battery (`energy_price`), and sleeps while energy has a price. A link
 costs that energy, the far end's energy for receiving, and a small toll that keeps routes short when energy is
-free. A node's price to a destination is its cheapest link plus the far end's price (`routes`), and more where
-packets pile up (`packet_price`). It sends whatever gains more in price than it costs, so a packet on the
-cheapest route never waits for a queue to build. Sources admit while a packet is worth its price
+free (`out_links`). A node's price to a destination is its cheapest link plus the far end's price (`routes`),
+and more where packets pile up (`packet_price`). It sends whatever gains more in price than it costs, so a
+packet on the cheapest route never waits for a queue to build. Sources admit while a packet is worth its price
 (`admission`).
 
 These prices are the dual's multipliers, so the leader's solution starts them. Its word counts fully at first,
@@ -21,7 +21,7 @@ from lemcore.model.messages import NO_DESTINATION, Bid, Estimate, Prices
 from lemcore.model.network import ROUNDING, Link, NodeSpec, affordable, carried
 from node_agent.policies.adaptive.admission import Admission
 from node_agent.policies.adaptive.energy_price import EnergyPrice
-from node_agent.policies.adaptive.link_quality import LinkQuality
+from node_agent.policies.adaptive.out_links import BUFFER, CLOCK, ENERGY_PRICE, TOLL, WAIT, OutLinks
 from node_agent.policies.adaptive.outlook import DAYS_AHEAD
 from node_agent.policies.adaptive.packet_price import PacketPrice
 from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, NOTES, Routes
@@ -33,17 +33,10 @@ _ROUNDS = (4, 16, 64, 256, 1024, 4096)
 """The slots before which the leader solves. Later, feedback knows better than it does."""
 _TRUST = 100
 """Paces for which the leader's prices replace the node's own outright."""
-_TOLL = 0.004
-"""For the network's cheapest hop, as a share of a packet's worth: too little to turn traffic away."""
-_MOST_TOLLS = 20
 _RETUNE = 8
 """Slots between updates of everything slow."""
 _LEAST_LISTENING = 0.003
 """As a share of what the node spends on all else. To save that too would cost delay, and gain nothing."""
-
-# A node's own notes, after those of its routes: its energy price; its buffer, or 0 while it cannot pay to
-# receive; the slot, as a sign of life; and the longest wait for a good channel on its routes.
-_ENERGY_PRICE, _BUFFER, _CLOCK, _WAIT = range(4)
 
 
 class Adaptive(Policy):
@@ -52,12 +45,9 @@ class Adaptive(Policy):
     _routes: Routes
     _energy: EnergyPrice
     _choice: PowerChoice
-    # By out-link.
-    _qualities: list[LinkQuality]
-    _costs: list[float]
-    _tolls: list[float]
-    """With what the far end pays to receive."""
+    _links: OutLinks
     _weights: list[tuple[float, int]]
+    """By out-link, with the destination that gives the weight."""
     # By destination.
     _queues: list[PacketPrice]
     _prices: list[float]
@@ -86,12 +76,11 @@ class Adaptive(Policy):
         largest += max((flow.sense_energy for flow in node.flows), default=0.0)
         self._energy = EnergyPrice(node, self._lowest, largest)
         self._worth = node.extremes.slope / 2
-        self._routes = Routes(node, _TOLL * self._worth, own_notes=_WAIT + 1)
+        self._routes = Routes(node, TOLL * self._worth, own_notes=WAIT + 1)
         self.notes, self._own = self._routes.notes, NOTES * destinations
-        self.notes[self._own + _BUFFER] = self._buffer = float(hardware.most_packets)
+        self.notes[self._own + BUFFER] = self._buffer = float(hardware.most_packets)
         self._choice = PowerChoice()
-        self._qualities = [LinkQuality() for _ in node.links]
-        self._costs, self._tolls = [NO_ROUTE] * links, [0.0] * links
+        self._links = OutLinks(node)
         self._weights = [(0.0, NO_DESTINATION)] * links
         self._queues = [PacketPrice(self._worth) for _ in node.destinations]
         self._prices, self._left = [0.0] * destinations, [0] * destinations
@@ -103,7 +92,7 @@ class Adaptive(Policy):
 
     def start(self, slot: int) -> None:
         self._born, self._tuned = slot, slot - 1
-        self.notes[self._own + _CLOCK] = slot - 1.0
+        self.notes[self._own + CLOCK] = slot - 1.0
         self.estimator = self._statistics = Estimator(self.node)
         self._plan_report(slot)
 
@@ -127,7 +116,7 @@ class Adaptive(Policy):
             return
         trust = min(_TRUST * self._energy.pace / max(prices.slot - self._born, 1), 1.0)
         self._energy.learn(-prices.energy, trust)
-        self.notes[self._own + _ENERGY_PRICE] = self._energy.price
+        self.notes[self._own + ENERGY_PRICE] = self._energy.price
         for d, queue in enumerate(self._queues):
             if self.node.hops[d] and self.notes[NOTES * d] < NO_ROUTE:
                 self.notes[NOTES * d] = queue.told = self._prices[d] + trust * (
@@ -177,18 +166,18 @@ class Adaptive(Policy):
     def _consider(self, view: View) -> None:
         """Take in the slot, set the prices, and list the transmissions that are worth their cost."""
         node, notes, own = self.node, self.notes, self._own
-        notes[own + _CLOCK] = view.slot
+        notes[own + CLOCK] = view.slot
         if not node.hardware.mains and (node.links or node.extremes.receive_energy):
             self._energy.observe(view)
             short = self._energy.budget + ROUNDING < node.extremes.receive_energy
-            notes[own + _ENERGY_PRICE], notes[own + _BUFFER] = (
+            notes[own + ENERGY_PRICE], notes[own + BUFFER] = (
                 self._energy.price,
                 0.0 if short else self._buffer,
             )
-        for number, link in enumerate(node.links):
-            self._costs[number] = self._cost(view, number, link)
+        self._links.observe(view, self._energy.price, self._worth)
+        for number in range(len(node.links)):
             self._weights[number] = 0.0, NO_DESTINATION
-        self._routes.update(view, self._costs)
+        self._routes.update(view, self._links.costs)
         if view.slot - self._tuned >= _RETUNE or view.slot - self._born <= 2 * _RETUNE:
             self._retune(view)
         budget = self._budget(view) + ROUNDING
@@ -209,46 +198,24 @@ class Adaptive(Policy):
         if busy:
             self._attained = self._wanted = 0.0
             for number, link in enumerate(node.links):
-                if self._costs[number] < NO_ROUTE and view.channels[number] * view.delivery[number]:
+                if self._links.costs[number] < NO_ROUTE and view.channels[number] * view.delivery[number]:
                     for power in link.levels:
                         if power <= budget:
                             self._list_option(view, number, link, power)
             if self._wanted > self._attained:
                 self._queues[self._lacking].ran_short(self._wanted - self._attained)
 
-    def _cost(self, view: View, number: int, link: Link) -> float:
-        """Of getting one packet across a link in its best state."""
-        far, quality, channel = view.neighbours[number].notes, self._qualities[number], view.channels[number]
-        silent = far[self._own + _CLOCK] < view.slot - self.node.extremes.advert_every
-        if silent and not channel and not view.asleep[number]:  # the far end is off
-            return NO_ROUTE
-        packets = 0.0
-        for power in link.levels:
-            rate = carried(channel, power, link.levels[0])
-            if link.per_packet and rate:
-                rate = 1
-            if rate > packets * power:
-                packets = rate / power
-        if not view.asleep[number]:
-            quality.observe(packets * view.delivery[number])
-        if not quality.best:
-            return NO_ROUTE
-        energy = 1 / max(quality.recent, 2 * quality.best / _MOST_TOLLS) + link.receive_energy
-        toll = _TOLL * self._worth * min(energy * self.node.extremes.packets_per_power, _MOST_TOLLS)
-        self._tolls[number] = toll + far[self._own + _ENERGY_PRICE] * link.receive_energy
-        return self._tolls[number] + self._energy.price / quality.best
-
     def _list_option(self, view: View, number: int, link: Link, power: float) -> None:
         """List a link at one power, for the destination that gains most by it."""
         far, delivery, cost = view.neighbours[number], view.delivery[number], self._energy.price * power
         # Half a toll is waived, so the cheapest route and its near ties gain, and a hop sideways does not.
-        toll = self._tolls[number] - _TOLL * self._worth / 2
+        toll = self._links.tolls[number] - TOLL * self._worth / 2
         best, chosen, most = 0.0, NO_DESTINATION, 0
         for d in link.destinations:
             weight = (self._prices[d] - far.notes[NOTES * d] - toll) * delivery
             if weight <= 0 or not self._routes.allows(view, number, d):
                 continue
-            rate, held = self._rate(view, number, link, power, d), view.backlog[d]
+            rate, held = self._links.rate(view, number, link, power, d), view.backlog[d]
             if link.per_packet:  # ranked by the gain for each packet across, so the cheapest route wins
                 gain = (weight - cost) / delivery if held and rate else 0.0
                 attained = (weight - cost) * min(rate, held)
@@ -275,19 +242,9 @@ class Adaptive(Policy):
         Even where energy is cheap, this node may be the next to hold the traffic up. So unless the battery is
         full, wasted energy is charged at up to the price of the packets that it could have carried.
         """
-        energy, best = self._energy, self._qualities[number].best
+        energy, best = self._energy, self._links.qualities[number].best
         price = min(max((1 + energy.emptiness) / 2, 0.0), 1.0) * self._prices[destination] * best
         return max(price - energy.price, 0.0) * max(power - packets / best, 0.0)
-
-    def _rate(self, view: View, number: int, link: Link, power: float, destination: int) -> int:
-        """The attempts that the channel allows, as far as the far end can take them."""
-        far = view.neighbours[number]
-        rate, buffer = carried(view.channels[number], power, link.levels[0]), far.notes[self._own + _BUFFER]
-        if not buffer:
-            return 0 if link.receive_energy else rate
-        if buffer < NEVER and self.node.far_hops[number][destination]:
-            return min(rate, int(min((buffer - sum(far.backlog)) / view.delivery[number], 1e15)))
-        return rate
 
     def _keep_filled_sends(self, view: View) -> float:
         """Links that share a queue were each valued alone. Keep the first, and others while packets last.
@@ -300,7 +257,7 @@ class Adaptive(Policy):
             link = self.node.links[number]
             rate = min(carried(view.channels[number], power, link.levels[0]), most)
             if rate and left[d] and (rate <= left[d] or left[d] == view.backlog[d] or not self._energy.price):
-                self._queues[d].sent(min(rate, left[d]), self._rate(view, number, link, power, d))
+                self._queues[d].sent(min(rate, left[d]), self._links.rate(view, number, link, power, d))
                 spent += power * min(rate, left[d]) if link.per_packet else power
                 left[d] = max(left[d] - rate, 0)
                 place += 1
@@ -325,7 +282,7 @@ class Adaptive(Policy):
         node, energy, age = self.node, self._energy, view.slot - self._born
         slots, self._tuned = view.slot - self._tuned, view.slot
         quality = 0.0
-        for link in self._qualities:
+        for link in self._links.qualities:
             quality = max(quality, link.best)
         quality = quality or 1 / self._lowest
         earnings = 0.0
@@ -336,10 +293,10 @@ class Adaptive(Policy):
         for d, queue in enumerate(self._queues):
             route, wait = self._routes.links[d], 0.0
             if route != NO_LINK:
-                wait = self._qualities[route].wait
-                longest = max(longest, wait, 0.9 * view.neighbours[route].notes[self._own + _WAIT])
+                wait = self._links.qualities[route].wait
+                longest = max(longest, wait, 0.9 * view.neighbours[route].notes[self._own + WAIT])
             queue.retune(slots, age, max(pace, wait / 4), 2 * node.extremes.slope)
-        self.notes[self._own + _WAIT] = longest
+        self.notes[self._own + WAIT] = longest
         days = DAYS_AHEAD * energy.outlook.profile.day if energy.outlook.daily else 0.0
         for admission in self._admissions:
             admission.retune(age, max(pace, longest / 2), days)
