@@ -7,6 +7,8 @@ import math
 import random
 from itertools import pairwise
 
+from families import sticky, within_reach
+
 SLOT_MINUTES = 2
 _SLOTS_A_DAY = 1440 // SLOT_MINUTES
 _RECEIVERS = {"cc2420": 18.8e-3 * 3, "nrf52840": 6.53e-3 * 3, "lora": 11.2e-3 * 3.3}
@@ -28,6 +30,10 @@ def _harvest(shape, watts):
     return {"sequence": [round(value * watts * 60 * SLOT_MINUTES, 9) for value in shape]}
 
 
+def _under(shape, draw, watts):
+    return lambda: _harvest(shape, watts * draw.uniform(0.6, 1.4))
+
+
 def _store(joules, **keys):
     return {"capacity": f"{joules:.5g} J", "initial": "100%", "restart": "10%", "leakage": "2%/day"} | keys
 
@@ -36,12 +42,7 @@ def scatter(draw, nodes, reach=0.45):
     """The two-way links of sensors around a gateway, `gw`, with deliveries that fall with distance."""
     while True:
         places = {name: (draw.random(), draw.random()) for name in ["gw", *(f"n{n}" for n in range(nodes))]}
-        near = {(a, b): math.dist(places[a], places[b]) / reach for a in places for b in places if a != b}
-        pairs = {pair: far for pair, far in near.items() if far < 1 and pair[0] != "gw"}
-        reached = {"gw"}
-        while more := {a for a, b in pairs if b in reached} - reached:
-            reached |= more
-        if len(reached) == len(places):
+        if pairs := within_reach(places, reach):
             return [
                 {"from": a, "to": b, "delivery": round(1 - 0.55 * far**2, 2)} for (a, b), far in pairs.items()
             ]
@@ -78,13 +79,7 @@ def solar_site(seed, days=21):
     node = {"radio": {"like": radio, "listen": listen}, "idle_power": f"{idle} uA", "buffer": 64}
     node["battery"] = _store(watts * 43_200 * draw.uniform(1.5, 6))
     flow = {"every": f"{minutes} min"}
-    return _scenario(
-        days,
-        scatter(draw, nodes),
-        node,
-        lambda: _harvest(shape, watts * panel * draw.uniform(0.6, 1.4)),
-        flow,
-    )
+    return _scenario(days, scatter(draw, nodes), node, _under(shape, draw, watts * panel), flow)
 
 
 def dead_relay(seed, days=21):
@@ -101,10 +96,6 @@ def sleeping_site(seed, days=21):
     scenario = solar_site(seed + 2000, days)
     scenario["defaults"]["node"] |= {"max_sleep": "30 min", "advert_every": ["2 min", "10 min"][seed % 2]}
     return scenario
-
-
-def _under(shape, draw, watts):
-    return lambda: _harvest(shape, watts * draw.uniform(0.6, 1.4))
 
 
 def tsch_mesh(seed, days=21):
@@ -157,10 +148,6 @@ def office(seed, days=21):
     return _scenario(days, scatter(draw, draw.randint(5, 12), 0.6), node, _under(lamps, draw, 50e-6), flow)
 
 
-def _spells(high, low, on, off):
-    return {"values": [high, low], "transitions": [[1 - 1 / on, 1 / on], [1 / off, 1 - 1 / off]]}
-
-
 def wind(seed, days=21):
     """Turbines, with hours of wind and hours of calm, and no day or night."""
     draw = random.Random(f"wind {seed}")
@@ -168,7 +155,7 @@ def wind(seed, days=21):
     node |= {"battery": _store(draw.uniform(15, 60))} | ({"max_sleep": "30 min"} if seed % 2 else {})
 
     def harvest():
-        return _spells(round(draw.uniform(0.15, 0.4), 3), 0, draw.randint(60, 200), draw.randint(150, 400))
+        return sticky(round(draw.uniform(0.15, 0.4), 3), 0, draw.randint(60, 200), draw.randint(150, 400))
 
     return _scenario(days, scatter(draw, draw.randint(6, 15)), node, harvest, {"every": "10 min"})
 
@@ -177,13 +164,13 @@ def alarms(seed, days=21):
     """Reports in bursts, with hours between them, over links that fade for an hour at a time."""
     draw = random.Random(f"alarms {seed}")
     links = [
-        link | {"delivery": _spells(link["delivery"], 0.05, draw.randint(100, 400), 30)}
+        link | {"delivery": sticky(link["delivery"], 0.05, draw.randint(100, 400), 30)}
         for link in scatter(draw, draw.randint(6, 15))
     ]
     node = {"radio": {"like": "nrf52840", "listen": 0.01}, "idle_power": "10 uA", "buffer": 64}
     node |= {"battery": _store(draw.uniform(12, 50))} | ({"max_sleep": "10 min"} if seed % 2 else {})
     harvest = _under(sky(draw, days), draw, draw.uniform(0.3e-3, 0.9e-3))
-    return _scenario(days, links, node, harvest, {"arrivals": _spells(6, 0, 5, 300)})
+    return _scenario(days, links, node, harvest, {"arrivals": sticky(6, 0, 5, 300)})
 
 
 def cameras(seed, days=21):

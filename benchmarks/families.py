@@ -13,8 +13,18 @@ def _coin(high, chance, low=0):
     return {"values": [high, low], "probs": [chance, 1 - chance]}
 
 
-def _sticky(high, low, on, off):
+def sticky(high, low, on, off):
     return {"values": [high, low], "transitions": [[1 - 1 / on, 1 / on], [1 / off, 1 - 1 / off]]}
+
+
+def within_reach(places, reach):
+    """Each link's length as a share of `reach`; or None if some node would have no route to `gw`."""
+    near = {(a, b): math.dist(places[a], places[b]) / reach for a in places for b in places if a != b}
+    pairs = {pair: far for pair, far in near.items() if far < 1 and pair[0] != "gw"}
+    reached = {"gw"}
+    while more := {a for a, b in pairs if b in reached} - reached:
+        reached |= more
+    return pairs if len(reached) == len(places) else None
 
 
 def field(seed, harvest=0.3, nodes=15, reach=0.42):
@@ -23,12 +33,7 @@ def field(seed, harvest=0.3, nodes=15, reach=0.42):
     while True:
         places = {"gw": (draw.random(), draw.random() / 2)}
         places |= {f"n{number}": (draw.random(), draw.random()) for number in range(1, nodes + 1)}
-        near = {(a, b): math.dist(places[a], places[b]) / reach for a in places for b in places if a != b}
-        pairs = {pair: far for pair, far in near.items() if far < 1 and pair[0] != "gw"}
-        reached = {"gw"}
-        while more := {a for a, b in pairs if b in reached} - reached:
-            reached |= more
-        if len(reached) == len(places):
+        if pairs := within_reach(places, reach):
             break
     sensor = {"idle_power": 0.02, "battery": {"capacity": 100, "initial": 50, "restart": 5}}
     costs = {"channel": 4, "send_energy": 1, "receive_energy": draw.choice([0.8, 1, 1.1])}
@@ -94,7 +99,7 @@ def hard(kind, seed):
         return {"harvest": _coin(size, draw.uniform(0.2, 0.6) / size)} | battery(10 * size)()
 
     def bursty():
-        return {"harvest": _sticky(draw.randint(2, 3), 0, 20, draw.randint(60, 100))} | battery(600)()
+        return {"harvest": sticky(draw.randint(2, 3), 0, 20, draw.randint(60, 100))} | battery(600)()
 
     both = seed % 2 == 1
     # Slow processes take long to average out, and a run's luck would hide the policy's part.
@@ -107,7 +112,7 @@ def hard(kind, seed):
             lambda: usual(60) | {"harvest": _coin(1, draw.uniform(0.1, 0.4))}, rare
         ),
         "slow channels": lambda: shape(
-            lambda: usual(300), lambda: _sticky(2, draw.choice([0, 0, 1]), 100, 100)
+            lambda: usual(300), lambda: sticky(2, draw.choice([0, 0, 1]), 100, 100)
         ),
         "sparse harvest": lambda: shape(sparse, fading),
         "bursty harvest": lambda: shape(bursty, fading),
