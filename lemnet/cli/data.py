@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from lemcore.errors import InputError
+from lemnet.cli.options import wanted_rows
 
 if TYPE_CHECKING:
     from lemnet.topology import Topology
@@ -59,14 +60,10 @@ def trace(
     Example:
       lemnet trace logger.csv --column power --date-order dmy
     """
-    from pydantic import ValidationError
-
     from lemnet.readers.traces.preview import describe, facts
     from lemnet.scenario.keys.traces import TraceKeys
     from lemnet.scenario.source import beside
 
-    if unpaired := [pair for pair in where or () if "=" not in pair]:
-        raise InputError(f"--where {unpaired[0]!r}: write it as COLUMN=VALUE")
     given = {
         "column": column,
         "time_column": time_column,
@@ -88,17 +85,9 @@ def trace(
         "latitude": latitude,
         "longitude": longitude,
         "utc_offset": utc_offset,
-        "where": dict(pair.split("=", 1) for pair in where or ()),
+        "where": wanted_rows(where),
     }
-    try:
-        keys = TraceKeys.model_validate({"trace": str(file), **given})
-    except ValidationError as error:
-        fault = error.errors()[0]
-        key = (fault["loc"] or fault["ctx"]["error"].key)[0]
-        raise InputError(
-            f"--{str(key).replace('_', '-')}: {fault['msg'].removeprefix('Value error, ')}"
-        ) from None
-    found = keys.read(beside(Path(), str(file)))
+    found = TraceKeys.from_flags(file, given).read(beside(Path(), str(file)))
     if as_json:
         print(json.dumps(facts(found), indent=2))
     else:

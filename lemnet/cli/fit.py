@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from lemcore.errors import InputError
 from lemnet.cli import options as opt
 from lemnet.cli.experiments import fresh_folder
 from lemnet.cli.size import Betweens, Texts, say
@@ -53,8 +52,7 @@ def fit(
     """
     from lemnet.studies.fitting import study
 
-    if unpaired := [pair for pair in where or () if "=" not in pair]:
-        raise InputError(f"--where {unpaired[0]!r}: write it as COLUMN=VALUE")
+    wanted = opt.wanted_rows(where)
     with opt.prints_aside(), fresh_folder(out, f"{Path(scenario).stem}-fit") as folder:
         result = study.fit(
             scenario,
@@ -77,7 +75,7 @@ def fit(
             decimal=decimal,
             step=step,
             missing=missing,
-            where=dict(pair.split("=", 1) for pair in where or ()),
+            where=wanted,
             header=header,
             sheet=sheet,
             sort=sort,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lemcore.errors import check_timeout
+from lemcore.errors import InputError, check_timeout
 from lemcore.version import VERSION
 
 if TYPE_CHECKING:
@@ -81,6 +81,13 @@ Pace = Annotated[
     str | None,
     typer.Option("--pace", metavar="N|max|paused", help="With --web: slots a second in lock-step."),
 ]
+
+
+def wanted_rows(where: list[str] | None) -> dict[str, str]:
+    """From each `--where COLUMN=VALUE`."""
+    if unpaired := [pair for pair in where or () if "=" not in pair]:
+        raise InputError(f"--where {unpaired[0]!r}: write it as COLUMN=VALUE")
+    return dict(pair.split("=", 1) for pair in where or ())
 
 
 def load_scenario(name: str, slots: int | None, seed: int | None, changes: list[str] | None) -> "Scenario":

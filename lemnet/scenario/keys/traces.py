@@ -4,6 +4,7 @@ Most keys say how to read the file, and go to the reader. `start`, `scale` and t
 `efficiency` say how to play it, so nodes that differ only in those share one parsed trace.
 """
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from datetime import date, datetime, time
 from pathlib import Path
@@ -20,6 +21,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from channel_emulator.rules.trace import DateOrder, DecimalMark, Fill, Release, TimeUnit
+from lemcore.errors import InputError
 from lemnet.readers.quantities import Kind, kind_of
 from lemnet.readers.tables.units import measure_of
 from lemnet.readers.traces import Options, Trace, read_trace
@@ -101,6 +103,18 @@ class TraceKeys(Table):
                 f'unknown unit {unit!r:.40}; give one such as "mW", "mA", "Wh", "W/m2", "lux" or "V"'
             )
         return unit
+
+    @classmethod
+    def from_flags(cls, file: Path, options: Mapping[str, Any]) -> Self:
+        """A fault is named by its flag on the command line."""
+        try:
+            return cls.model_validate({"trace": str(file), **options})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            key = (fault["loc"] or fault["ctx"]["error"].key)[0]
+            raise InputError(
+                f"--{str(key).replace('_', '-')}: {fault['msg'].removeprefix('Value error, ')}"
+            ) from None
 
     @property
     def scale_has_unit(self) -> bool:

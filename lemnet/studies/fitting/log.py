@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import ValidationError
 
 from channel_emulator.rules.trace import Calendar, Floats, Mask, Readings, Ticks, time_text
 from lemcore.errors import InputError, suggest
@@ -98,12 +97,7 @@ def read_log(path: Path, options: Mapping[str, Any], unit: str | None, node: str
     """`options` are a trace's keys that say how to read its file."""
     if other := [name for name in options if name not in _OPTIONS]:
         raise InputError(f"{other[0]}: not an option of a fit; {suggest(other[0], _OPTIONS)}")
-    try:
-        keys = TraceKeys.model_validate({"trace": str(path), **options})
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}") from None
-    readings = read_readings(path, keys.options())
+    readings = read_readings(path, TraceKeys.from_flags(path, options).options())
     notices, column = list(readings.notices), f"{path}: column {readings.column!r}"
     if unit is not None:
         if (one := _one(unit)) is None:
