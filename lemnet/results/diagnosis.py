@@ -45,17 +45,19 @@ def advice(summary: Mapping[str, Any], network: Network) -> list[str]:
         figures.get("attempts", 0) - figures["packets"] for k, figures in links if not k.acknowledged
     )
     causes = (packets.get("declined_by") or {}) | {"unheard": unheard}
-    if any(node.get("unpowered_slots") for node in summary["nodes"].values()):
+    unpowered = any(node.get("unpowered_slots") for node in summary["nodes"].values())
+    if unpowered:
         causes["off"] = causes.get("off", 0) + max(packets["lost"] - unheard, 0) + packets["queued"]
     cause = max(causes, key=causes.__getitem__)
     if causes[cause] <= _WORTH_ADVICE * packets.get("offered", 0) or summary.get("delivery") is None:
         return []
-    if cause == "off":
-        return [_about_power(summary, network)]
-    if cause == "full" and any(node.get("unpowered_slots") for node in summary["nodes"].values()):
+    if cause == "off" and unpowered:
+        return [f"most of what is missing was for lack of power; {_mend(summary, network)}"]
+    if cause == "full" and unpowered:
         return [f"buffers filled while a node was off; raise buffer, or {_mend(summary, network)}"]
     return [
         {
+            "off": "most of what is missing was offered while its source was switched off or out of reach",
             "full": "buffers filled; raise buffer, shorten the slots, or let the links carry more",
             "energy": "readings went untaken for lack of energy; raise the harvest, or lower sense_energy",
             "policy": "the policy declined what it judged the network could not carry or pay for, or what "
@@ -80,12 +82,6 @@ def _boot_loop(summary: Mapping[str, Any]) -> str | None:
         f"booting took {share(shares[name])} of the energy that it used; raise battery.restart, so that it "
         "comes back less often and stays on for longer"
     )
-
-
-def _about_power(summary: Mapping[str, Any], network: Network) -> str:
-    if not any(node.get("unpowered_slots") for node in summary["nodes"].values()):
-        return "most of what is missing was offered while its source was switched off or out of reach"
-    return f"most of what is missing was for lack of power; {_mend(summary, network)}"
 
 
 def _mend(summary: Mapping[str, Any], network: Network) -> str:
