@@ -19,6 +19,7 @@ from bisect import insort
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from channel_emulator.rules.conditions import Conditions
 from channel_emulator.rules.hop import Hop
@@ -105,16 +106,28 @@ class Emulator:
     def done(self) -> bool:
         return self.slot >= self._slots
 
-    def boots(self) -> dict[int, Boot]:
-        """Apply the switches and restarts that are due, and say which nodes are to start now."""
+    def switched_by_events(self) -> list[int]:
+        """The nodes that are to be switched on or off before this slot."""
+        due = (
+            takewhile(lambda switch: switch.slot <= self.slot, s)
+            for s in (self._switches, self._live_switches)
+        )
+        return [switch.node for switches in due for switch in switches]
+
+    def boots(self, among: Sequence[int] | None = None) -> dict[int, Boot]:
+        """Apply the switches and restarts that are due, and say which nodes are to start now.
+
+        Whoever knows that only some nodes can be affected may name them.
+        """
         slot, spec = self.slot, self.spec
         while self._switches and self._switches[0].slot <= slot:
             self._switch(self._switches.popleft())
         boots = {}
-        for node, station in enumerate(self.stations):
+        for node in range(len(self.stations)) if among is None else among:
+            station = self.stations[node]
             if station.should_switch(slot):
                 station.switch(self.packets)
-            if not (station.up or station.off) and station.down_until <= slot:
+            if station.should_boot(slot):
                 boots[node] = Boot(slot, station.spec, spec.policy, dict(spec.settings), station.broadcast)
         if self.payloads is not None:
             self.payloads.lose_at_absent_nodes(slot)
@@ -215,11 +228,11 @@ class Emulator:
         if len(self.packets.uncounted) > _UNCOUNTED_DELAYS:
             self.packets.count_long_delays()
 
-    def open(self, conditions: Sequence[float]) -> None:
+    def open(self, conditions: Sequence[float], at: int = 0) -> None:
         slot = self.slot
         self.opened = after = slot + 1
         self.sampled = sampled = after % self._sample_every == 0 or slot == 0 or after == self._slots
-        at, away = 0, False
+        away = False
         for station in self.stations:
             at = station.open(slot, conditions, at, sampled)
             away = away or not (station.reachable and station.message.listening)

@@ -116,6 +116,9 @@ class Station:
             return False
         return self.battery.holds(self._restart) if self.off else not self.battery.holds(self.battery.due)
 
+    def should_boot(self, slot: int) -> bool:
+        return not (self.up or self.off) and self.down_until <= slot
+
     def switch(self, ledger: PacketLedger) -> None:
         self.off = not self.off
         if self.off:

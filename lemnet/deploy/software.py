@@ -22,7 +22,7 @@ from node_agent.shell.catalog import BUILT_IN
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 FOR_NODES = frozenset({"aiomqtt", "msgspec", "pyzmq", "typer"})
-FOR_THE_DESK = frozenset({"matplotlib", "networkx", "numba"})
+FOR_THE_DESK = frozenset({"llvmlite", "matplotlib", "networkx"})
 """No role imports these."""
 _PINNED = frozenset({"highspy", "numpy", "pvlib", "qdldl", "rustworkx", "scipy"})
 _DISTRIBUTIONS = {"zmq": "pyzmq", "yaml": "pyyaml", "tomli_w": "tomli-w"}

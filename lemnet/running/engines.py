@@ -1,54 +1,60 @@
 """Which engine a simulation runs on. They give the same result, so the choice is only one of time."""
 
+import importlib.util
 import logging
 import struct
+import sys
 
 from lemcore.errors import InputError, suggest
-from lemnet.running.compiled import cache, compiler
 from lemnet.running.plain import Simulation
 from lemnet.scenario.scenario import Scenario
 from node_agent.shell.catalog import BUILT_IN
 
 ENGINES = ("auto", "compiled", "plain")
+IF_POSSIBLE = "compiled if possible"
+"""What `auto` becomes where compiling pays over many runs."""
 
 # Rough times on one machine. Only their ratios matter, and those change little from machine to machine.
-_PLAIN_SECONDS_BY_NODE, _PLAIN_SECONDS_BY_LINK = 12e-6, 2e-6
-_SHARING_SLOTS = 100
-"""Moving the state into flat memory takes as long as this many plain slots."""
-_LOADING_SECONDS, _COMPILING_SECONDS = 1.0, 25.0
+_PLAIN_SECONDS_BY_NODE, _PLAIN_SECONDS_BY_LINK = 8e-6, 2e-6
+_COPYING_SLOTS = 100
+"""Copying the state for compiled code takes as long as this many plain slots."""
+_COMPILING_SECONDS = 1.5
+"""With machine code from the cache. The first time takes longer, and later runs pay that back."""
+_ENGINE = "lemnet.running.compiled.engine"
 
 log = logging.getLogger("lemnet")
 
 
 def check_engine(engine: str) -> str:
-    if engine not in ENGINES:
+    if engine not in (*ENGINES, IF_POSSIBLE):
         raise InputError(f"--engine: unknown engine {engine!r}; {suggest(str(engine), ENGINES)}")
     return engine
 
 
 def why_plain(scenario: Scenario) -> str | None:
-    """What keeps a scenario from the compiled engine, or None."""
-    if scenario.policy.name not in BUILT_IN:
-        return "only the built-in policies are compiled"
+    """What keeps a scenario from the compiled engine, or None. Its policy is judged once it has booted."""
     if scenario.network.interference:
         return "interference is not compiled"
     if any(flow.max_waiting for flow in scenario.network.flows):
         return "applications' messages are not compiled"
-    if cache.numba_version() is None or struct.calcsize("P") != 8:
-        return "numba is not installed"
+    if importlib.util.find_spec("llvmlite") is None or struct.calcsize("P") != 8:
+        return "llvmlite is not installed"
     return None
 
 
-def worth_compiling(scenario: Scenario, runs: float = 1) -> bool:
-    """Whether so many runs like this, one after another, would be over sooner on the compiled engine."""
+def worth_compiling(scenario: Scenario, runs: float = 1, reloads: bool = False) -> bool:
+    """Whether so many runs like this, one after another, would be over sooner on the compiled engine.
+
+    If each `reloads` a user's policy, each has to compile it.
+    """
     if why_plain(scenario) is not None:
         return False
-    network, policy = scenario.network, scenario.policy.kind
+    network = scenario.network
     slot = len(network.names) * _PLAIN_SECONDS_BY_NODE + len(network.links) * _PLAIN_SECONDS_BY_LINK
-    saved = runs * (scenario.slots - _SHARING_SLOTS) * slot
-    if compiler.is_loaded(policy):
+    saved = (scenario.slots - _COPYING_SLOTS) * slot
+    if _ENGINE in sys.modules and scenario.policy.kind in sys.modules[_ENGINE].loaded:
         return saved > 0
-    return saved > _COMPILING_SECONDS or (saved > _LOADING_SECONDS and compiler.is_cached(policy))
+    return saved * (1 if reloads and scenario.policy.name not in BUILT_IN else runs) > _COMPILING_SECONDS
 
 
 def start(scenario: Scenario, engine: str, sampled: bool) -> Simulation:
@@ -56,11 +62,11 @@ def start(scenario: Scenario, engine: str, sampled: bool) -> Simulation:
     if check_engine(engine) == "plain" or (engine == "auto" and not worth_compiling(scenario)):
         return Simulation(scenario)
     if (reason := why_plain(scenario)) is None:
-        from lemnet.running.compiled.engine import CompiledSimulation
-
         try:
-            return CompiledSimulation(scenario, compiler.load(scenario.policy.kind), sampled)
-        except ImportError as error:
+            from lemnet.running.compiled.engine import CompiledSimulation
+        except (ImportError, OSError) as error:
             reason = f"the compiled one is not to be had ({error})"
+        else:
+            return CompiledSimulation(scenario, sampled, insists=engine == "compiled")
     log.warning("note: running on the plain engine, since %s", reason)
     return Simulation(scenario)

@@ -1,6 +1,6 @@
 """The plain engine: the emulator, the nodes and the leader in one process, joined by function calls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from channel_emulator.rules.emulator import Emulator
 from leader.rules.learning import learn
@@ -25,10 +25,20 @@ class Simulation:
         self._policy = scenario.policy.kind
         self._scheduler = Scheduler(scenario.network) if scenario.network.interference else None
 
-    def prepare(self) -> None:
+    def warm_up(self) -> None:
+        """Do now what may be refused, before anything is written."""
+
+    def settle(self) -> None:
+        """After a step, only what a sample needs is sure to be up to date. After this, all the books are."""
+
+    def correct(self, node: int, level: float) -> None:
+        """Between two steps: set a battery's level."""
+        self.emulator.stations[node].battery.correct(level)
+
+    def prepare(self, among: Sequence[int] | None = None) -> None:
         """Boot the nodes, and hold the learning round, that are due before the next slot."""
         while self.emulator.slot >= self.emulator.next_boot_or_round:
-            self._boot()
+            self._boot(among)
             if self.emulator.learning_due:
                 self._learn()
             if not self.emulator.switch_live():
@@ -47,9 +57,9 @@ class Simulation:
         if self._scheduler is not None:
             self._schedule(self._scheduler)
 
-    def end_slot(self) -> None:
+    def end_slot(self, decided: int = 0) -> None:
         """All decide before any pays, so a policy that fails leaves no half of a slot in the ledgers."""
-        for node in self.nodes:
+        for node in self.nodes[decided:]:
             if node is not None:
                 node.decide()
         for node in self.nodes:
@@ -57,20 +67,18 @@ class Simulation:
                 node.carry_out()
         self.emulator.close_slot(self._replies)
 
-    def adopt(self, number: int, node: Node) -> None:
-        """A node has booted."""
-
     def _schedule(self, scheduler: Scheduler) -> None:
         up = {number: node for number, node in enumerate(self.nodes) if node is not None}
         for number, grant in scheduler.grant([node.bid() for node in up.values()]).items():
             up[number].accept(grant)
 
-    def _boot(self) -> None:
-        booted = {number: Node(boot, self._policy) for number, boot in self.emulator.boots().items()}
+    def _boot(self, among: Sequence[int] | None) -> None:
+        booted = {number: Node(boot, self._policy) for number, boot in self.emulator.boots(among).items()}
         for number in self.emulator.absent():
             self.nodes[number] = booted.get(number)
-        for number, node in booted.items():
-            self.adopt(number, node)
+        for number, node in booted.items():  # for good, where a node in another process gets new messages
+            node.attach(self.emulator.stations[number].message)
+            self.emulator.stations[number].reply = node.reply
         self._replies = [None if node is None else node.reply for node in self.nodes]
         self.emulator.booted({number: node.ready() for number, node in booted.items()})
 

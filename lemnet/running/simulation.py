@@ -15,6 +15,7 @@ from lemcore.errors import RunError
 from lemnet.results.recorder import Recorder, Snapshot
 from lemnet.results.result import Result, completed
 from lemnet.running.engines import check_engine, start
+from lemnet.running.plain import Simulation
 from lemnet.running.programs.loading import Apps, load_programs
 from lemnet.running.programs.programs import Programs
 from lemnet.running.repeating import stopped_between_slots, to_run
@@ -57,12 +58,14 @@ def simulate(
             log.warning("note: running on the plain engine, since programs are not compiled")
         engine = "plain"
     simulation = start(scenario, engine, sampled=out is not None)
+    simulation.warm_up()
     emulator = simulation.emulator
     with _deferred_interrupts() as interrupts, ExitStack() as ending:
         recorder = Recorder(scenario, emulator, None if out is None else Path(out))
         recorder.engine = simulation.engine
         simulation.stop = lambda: interrupts
-        step, finish, programs = simulation.step, recorder.finish, None
+        finish: Callable[..., Result] = partial(_finish, simulation, recorder)
+        step, programs = simulation.step, None
         if given:
             programs = ending.enter_context(Programs(given, scenario, emulator, recorder))
             programs.clock.stop = simulation.stop
@@ -75,6 +78,7 @@ def simulate(
                 if emulator.sampled:
                     recorder.sample()
                 if (now := time.monotonic()) >= look_at:
+                    simulation.settle()
                     recorder.save_if_due()
                     if progress is not None:
                         progress(recorder.snapshot())
@@ -97,6 +101,18 @@ def simulate(
         else:
             result = finish("completed" if emulator.done else "interrupted", stop=simulation.stop)
     return completed(result) if programs is None else programs.completed(result)
+
+
+def _finish(
+    simulation: Simulation,
+    recorder: Recorder,
+    status: str,
+    error: str | None = None,
+    stop: Callable[[], object] = bool,
+) -> Result:
+    simulation.settle()
+    recorder.engine = simulation.engine
+    return recorder.finish(status, error, stop)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ their adverts (see `routes`).
 from lemcore.model.messages import NO_DESTINATION, Bid
 from lemcore.model.network import ROUNDING, NodeSpec, carried
 from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, Routes
-from node_agent.rules.policy import Decision, Policy, View, plain_only
+from node_agent.rules.policy import Decision, Policy, View
 from node_agent.rules.power import PowerChoice, after_sensing
 
 _MEMORY = 1000
@@ -59,7 +59,6 @@ class Shortest(Policy):
         budget = min(self.budget(view), after_sensing(self.node, view, view.offers))
         return min(budget, self.node.hardware.max_power)
 
-    @plain_only
     def _follow_grant(self, view: View) -> None:
         self._choice.follow(view, self._carries)
 

@@ -22,9 +22,13 @@ class BadDecision(Exception):
     """The message completes the sentence "the policy ..."."""
 
 
+def is_built_in(policy_class: type[Policy]) -> bool:
+    return policy_class.__module__.startswith("node_agent.")
+
+
 def build(policy_class: type[Policy], node: NodeSpec, settings: Mapping[str, Setting]) -> Policy:
     """A policy for one node. One from outside this package has its every answer checked."""
-    if policy_class.__module__.startswith("node_agent.") or getattr(policy_class, "checks_itself", False):
+    if is_built_in(policy_class) or getattr(policy_class, "checks_itself", False):
         return policy_class(node, **settings)
     # Its own copies, as it would have in a process of its own.
     return Checked(node, policy_class(deepcopy(node), **deepcopy(dict(settings))))
@@ -44,6 +48,8 @@ def blame(error: BaseException) -> str:
 
 
 class Checked(Policy):
+    notes: list[float]
+
     def __init__(self, node: NodeSpec, policy: Policy) -> None:
         super().__init__(node)
         self._policy = policy
@@ -61,14 +67,15 @@ class Checked(Policy):
         self._mirror()
         try:
             harvest, admit, sends = decision
-            counts = [int(count) for count in _numbers(admit, len(self.node.flows), "admissions")]
-            by_link = {send[0]: send for send in map(self._send, sends)}
+            admitted = self._admissions(admit)
+            chosen: list[Send] = []
+            for send in sends:
+                self._add_send(chosen, send)
         except (TypeError, ValueError):
             raise BadDecision(
                 f"returned {decision!r:.80}; return (harvest, admissions, [(link, power, destination), ...])"
             ) from None
-        admitted = [min(max(count, 0), flow.max_rate) for count, flow in zip(counts, self.node.flows)]
-        return bool(harvest), admitted, sorted(by_link.values())
+        return bool(harvest), admitted, chosen
 
     def bid(self, view: View) -> Bid | None:
         if (bid := self._policy.bid(_copy(view))) is None:
@@ -110,26 +117,47 @@ class Checked(Policy):
         return constants
 
     def _mirror(self) -> None:
-        self.notes = _numbers(self._policy.notes, len(self.notes), "notes")
-        self.next_report = min(max(int(self._policy.next_report), 0), NEVER)
-        self.estimator, self.listening = self._policy.estimator, bool(self._policy.listening)
+        policy = self._policy
+        if self.notes or len(policy.notes):
+            self.notes[:] = _numbers(policy.notes, len(self.notes), "notes")
+        if policy.next_report != self.next_report:
+            self.next_report = min(max(int(policy.next_report), 0), NEVER)
+        self.estimator, self.listening = policy.estimator, bool(policy.listening)
 
-    def _send(self, send: Any) -> Send:
-        number, power, destination, most = send if len(send) == 4 else (*send, NEVER)
-        if number not in range(len(self.node.links)):
-            raise BadDecision(f"sent on out-link {number!r}, but the node has {len(self.node.links)}")
-        link = self.node.links[int(number)]
-        level = next((level for level in link.levels if abs(level - power) <= ROUNDING), None)
-        if level is None:
+    def _admissions(self, admit: Iterable[float]) -> list[int]:
+        flows = self.node.flows
+        counts = _numbers(admit, len(flows), "admissions")
+        return [int(min(count, flow.max_rate)) if count > 0 else 0 for count, flow in zip(counts, flows)]
+
+    def _add_send(self, chosen: list[Send], send: Any) -> None:
+        """They are kept in link order, and a link's last one counts."""
+        links, most = self.node.links, NEVER
+        if len(send) == 4:
+            number, power, destination, limit = send
+            most = NEVER if limit > NEVER else int(max(limit, 0))
+        else:
+            number, power, destination = send
+        if number not in range(len(links)):
+            raise BadDecision(f"sent on out-link {number!r}, but the node has {len(links)}")
+        link, place = links[int(number)], len(chosen)
+        for level in link.levels:
+            if abs(level - power) <= ROUNDING:
+                break
+        else:
             raise BadDecision(f"chose power {power!r} on out-link {number}; use one of {link.levels}")
-        destination = int(destination) if destination in link.destinations else NO_DESTINATION
-        return int(number), level, destination, int(min(max(most, 0), NEVER))
+        while place and chosen[place - 1][0] >= number:
+            place -= 1
+            if chosen[place][0] == number:
+                del chosen[place]
+        carries = int(destination) if destination in link.destinations else NO_DESTINATION
+        chosen.insert(place, (int(number), level, carries, most))
 
 
 def _numbers(values: Iterable[float], count: int, what: str) -> list[float]:
     numbers = [float(value) for value in values]
-    if not all(-LARGEST_NOTE < number < LARGEST_NOTE for number in numbers):
-        raise BadDecision(f"gave {what} that are not finite: {numbers!r:.80}")
+    for number in numbers:
+        if not -LARGEST_NOTE < number < LARGEST_NOTE:
+            raise BadDecision(f"gave {what} that are not finite: {numbers!r:.80}")
     if len(numbers) != count:
         raise BadDecision(f"gave {len(numbers)} {what}, where the node needs {count}")
     return numbers

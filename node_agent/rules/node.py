@@ -59,7 +59,7 @@ class Node:
         self._sends = []
         self._granted = [NEVER] * len(spec.links)
         self._seen = -1
-        self._arrivals_taken = 0
+        self._arrivals_taken, self._policy_name = 0, policy_class.__name__
         try:
             self.policy = build(policy_class, spec, boot.settings)
             self.policy.start(boot.slot)
@@ -276,4 +276,5 @@ class Node:
         return self._view.slot - queue[0] // self.spec.flow_count if queue else 0
 
     def _blame(self, error: BaseException) -> PolicyError:
-        return PolicyError(f"node {self.spec.name!r}, slot {self._view.slot}: the policy {blame(error)}")
+        where = f"{self._policy_name} at node {self.spec.name!r}, slot {self._view.slot}"
+        return PolicyError(f"{where}: the policy {blame(error)}")

@@ -6,7 +6,7 @@ admitted, powered and sent, and drops the packets of a slot that the battery can
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import Literal
 
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import Advert, Bid, Estimate, Prices
@@ -21,14 +21,6 @@ Decision = tuple[bool, Sequence[int], Sequence[Send | tuple[int, float, int]]]
 
 A user's policy may leave out a send's last number, to send as many as the link carries.
 """
-
-_Method = TypeVar("_Method", bound=Callable[..., None])
-
-
-def plain_only(method: _Method) -> _Method:
-    """Marks a built-in policy's method of a view that only interference reaches, so it need not compile."""
-    method.plain_only = True  # type: ignore[attr-defined]
-    return method
 
 
 @dataclass(slots=True)

@@ -222,7 +222,7 @@ def test_each_role_gets_every_library_that_it_can_import():
     deploy("ansible")
     node = libraries(*graph.find_descendants("node_agent"), "lemnet.cli.main")
     assert node == listed("node.txt")
-    assert "numba" not in listed("node.txt") | listed("full.txt")
+    assert "llvmlite" not in listed("node.txt") | listed("full.txt")
     # The roles share a module with the command `simulate`, which makes this import only when it is called.
     graph.remove_import(importer="lemnet.cli.runs", imported="lemnet.running.simulation")
     # pydantic brings pydantic_core, and pvlib is added for the scenarios that need it.

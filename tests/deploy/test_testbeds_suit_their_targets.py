@@ -45,7 +45,7 @@ def test_the_wheelhouse_for_a_raspberry_pi_is_whole_whichever_python_fills_it(tm
     sh("sh", software / "download.sh", python, env=os.environ | {"PATH": path})
     wheels = {canonicalize_name(path.name.split("-")[0]): path for path in software.glob("wheelhouse/*")}
     assert {"pyzmq", "numpy", "highspy"} <= {name for name in wheels if "aarch64" in wheels[name].name}
-    assert "numba" not in wheels
+    assert "llvmlite" not in wheels
     pi = {"python_version": python, "python_full_version": f"{python}.2", "platform_machine": "aarch64"}
     for path in wheels.values():
         with zipfile.ZipFile(path) as wheel:

@@ -6,28 +6,17 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lemnet
-from commands import untimed
+from both_engines import assert_engines_agree
+from lemnet.compiler import cache
 from lemnet.running import engines
-from lemnet.running.compiled import cache, compiler
+from lemnet.running.compiled import engine
 from random_scenarios import POLICIES, device_scenarios, scenarios
-
-
-def assert_engines_agree(scenario, folder=None):
-    results = []
-    for engine in ("plain", "compiled"):
-        results.append(lemnet.simulate(scenario, folder and folder / engine, engine=engine))
-        assert results[-1].timing["engine"] == engine
-    assert untimed(results[0]) == untimed(results[1])
-    for name in ("timeseries.csv", "delays.csv") if folder else ():
-        assert (folder / "plain" / name).read_bytes() == (folder / "compiled" / name).read_bytes()
-    return results[0]
 
 
 def test_random_scenarios(tmp_path_factory):
@@ -49,7 +38,7 @@ def test_random_scenarios(tmp_path_factory):
 
 
 def test_auto_does_not_compile_for_a_short_run(monkeypatch):
-    monkeypatch.setattr(compiler, "_loaded", {})
+    monkeypatch.setattr(engine, "loaded", {})
     assert lemnet.simulate("paper", slots=500).timing["engine"] == "plain"
     assert engines.worth_compiling(lemnet.load("paper", slots=10**7))
     assert engines.worth_compiling(lemnet.load("paper", slots=10**4), runs=1000)
@@ -58,24 +47,23 @@ def test_auto_does_not_compile_for_a_short_run(monkeypatch):
 def test_what_is_not_compiled_runs_plain_and_says_why(monkeypatch, caplog):
     caplog.set_level(logging.INFO)
     assert lemnet.simulate("interference", slots=20, engine="compiled").timing["engine"] == "plain"
-    monkeypatch.setattr(cache, "numba_version", lambda: None)
+    monkeypatch.setitem(sys.modules, "llvmlite", None)
     assert lemnet.simulate("paper", slots=20, engine="compiled").timing["engine"] == "plain"
-    assert "interference is not compiled" in caplog.text and "numba is not installed" in caplog.text
+    assert "interference is not compiled" in caplog.text and "llvmlite is not installed" in caplog.text
     with pytest.raises(lemnet.InputError, match="did you mean 'compiled'"):
         lemnet.simulate("paper", engine="compile")
 
 
 def test_only_lemnets_own_unused_folders_are_removed(tmp_path, monkeypatch):
     monkeypatch.setenv("LEMNET_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "_digest", lambda *_: "0" * 20)
-    old = cache.loop_folder.__wrapped__()
+    cache.kept("old", lambda _: b"code")
+    (old,) = tmp_path.iterdir()
     copy = shutil.copytree(old, tmp_path / "compiled-copy")
-    (users := tmp_path / f"compiled-{'a' * 20}").mkdir()
+    (users := tmp_path / f"compiled-{'a' * 32}").mkdir()
     for folder in (old, copy, users):
         os.utime(folder, (0, 0))
-    monkeypatch.setattr(cache, "_digest", lambda *_: "1" * 20)
-    new = cache.loop_folder.__wrapped__()
-    assert set(tmp_path.iterdir()) == {new, copy, users}
+    cache.kept("new", lambda _: b"code")
+    assert not old.exists() and copy.exists() and users.exists() and len(list(tmp_path.iterdir())) == 3
 
 
 OUT_OF_MEMORY = """
@@ -113,7 +101,6 @@ def test_the_cache_is_shared_survives_damage_and_follows_the_sources(tmp_path):
     ]
     subprocess.run(["cp", "-r", *packages, copy], check=True)
 
-    time.sleep(0.2)  # files that have only just changed are not cached
     edit = f"p = pathlib.Path({str(copy / 'node_agent/policies/shortest.py')!r}); p.write_text(p.read_text()"
     edit += ".replace('return True, view.offers,', 'return False, view.offers,'))"
 
@@ -136,15 +123,16 @@ def test_the_cache_is_shared_survives_damage_and_follows_the_sources(tmp_path):
             [sys.executable, "-c", program, *words], cwd=tmp_path, env=environment, **pipes
         )
 
-    def said(process):
+    def said(process, compiled=True):
         text = process.communicate(timeout=600)[0]
-        assert process.returncode == 0 and ", compiled" in text, text
+        assert process.returncode == 0 and (", compiled" in text) == compiled, text
         return text
 
     assert sorted("compiling" in said(process) for process in [start(), start()]) == [False, True]
-    for path in (tmp_path / "cache").glob("*/Shortest-*/*/*.nbc"):
+    for path in (tmp_path / "cache").glob("*/code"):
         path.write_bytes(path.read_bytes()[:100])
     assert " 0 admitted" not in said(start())
-    # A process that imported the old source must not file its code under the new one.
-    assert " 0 delivered" not in said(start(after_importing=edit))
+    # A process that imported the old source plays that, and must not file its code under the new one.
+    stale = said(start(after_importing=edit), compiled=False)
+    assert " 0 delivered" not in stale and "has changed since it was loaded" in stale
     assert " 0 delivered" in said(start())

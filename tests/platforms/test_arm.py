@@ -28,7 +28,7 @@ def testbed(python, tmp_path_factory):
     out = tmp_path_factory.mktemp("arm") / "testbed"
     deploy("ansible", "paper", out)
     with (out / "software/full.txt").open("a") as full:
-        full.write("numba\n")  # no role needs it, but the compiled engine does
+        full.write("llvmlite\n")  # no role needs it, but the compiled engine does
     download(out / "software", arm.ask(python, "*sys.version_info[:2], sep='.'", "sys"))
     return out
 

@@ -1,83 +1,229 @@
-"""A simulation whose slots run in compiled code. Boots, learning rounds and samples are Python's, as ever."""
+"""A simulation whose slots run in compiled code. Boots, learning rounds and samples are Python's, as ever.
 
-import sys
+Python borrows only what each of those touches, so that a boot costs little even in a large network. A
+user's code can reach whatever any of its policies holds, so those are always borrowed together.
+"""
+
+import logging
 import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
-from channel_emulator.rules.random_processes import Floats
+from channel_emulator.rules.random_processes import Floats, step_in_python
+from leader.rules.solving import Abandoned
 from lemcore.collector import collector_paused
-from lemnet.running.compiled.compiler import Code
-from lemnet.running.compiled.memory import Memory, address
-from lemnet.running.compiled.state import LoopState
+from lemcore.errors import InputError, RunError
+from lemcore.model.fields import Frozen
+from lemnet.compiler.frame import Reason, Refusal
+from lemnet.compiler.memory import Memory, Misfit
+from lemnet.compiler.program import Compiled, Program
+from lemnet.running.compiled import loop
 from lemnet.running.plain import Simulation
 from lemnet.scenario.scenario import Scenario
-from node_agent.rules.node import Node
+from node_agent.rules.checked import is_built_in
 
 _TURN_SECONDS = 0.1
 """About the longest that compiled code runs at a time, so that Ctrl-C is heard."""
 _UNCOUNTED_ROWS = 500_000
 """In the logs of all the estimators together."""
+_LEAST_GARBAGE, _PACKET_BYTES = 2**25, 64
+"""Memory is rebuilt once it has doubled, and grown by so many bytes more than long queues explain."""
+_POLICIES_KEPT = 16
+
+log = logging.getLogger("lemnet")
+
+loaded: dict[type, Compiled] = {}
+"""By policy."""
 
 
 class CompiledSimulation(Simulation):
     engine = "compiled"
 
-    def __init__(self, scenario: Scenario, code: Code, stops_at_samples: bool) -> None:
+    def __init__(self, scenario: Scenario, stops_at_samples: bool, insists: bool) -> None:
+        """If it `insists`, a policy that does not compile raises InputError, and is not played plain."""
         with collector_paused():
             super().__init__(scenario)
-            self._state = LoopState(self.emulator, code.ask.address, stops_at_samples)
-            Memory().share(self._state)
-        self._code = code
-        self.emulator.conditions.stepper = self._step_chain
-        self._slots_in_a_turn = 1
-        self._counted_at = 0
+        self._state = loop.State(self.emulator, self.nodes, stops_at_samples)
+        self._name, self._insists, self._users = scenario.policy.name, insists, not is_built_in(self._policy)
+        self._program: Program | None = None
+        self._put_off: Exception | None = None
+        self._prepared, self._slots_in_a_turn, self._counted_at = -1, 1, 0
+
+    def warm_up(self) -> None:
+        try:
+            self.prepare()
+        except (RunError, Abandoned) as error:  # it belongs to the run, which has not begun
+            self._put_off = error
+
+    def prepare(self, among: Sequence[int] | None = None) -> None:
+        emulator = self.emulator
+        if self._put_off is not None:
+            raise self._put_off
+        if self._prepared == emulator.slot:
+            return
+        self._prepared = emulator.slot
+        if self.engine == "plain":
+            super().prepare()
+        elif self._program is None:
+            with collector_paused():
+                super().prepare()
+                self._compile()
+        elif emulator.slot >= emulator.next_boot_or_round:
+            with collector_paused():
+                self._boot_affected(self._program)
 
     def step(self) -> None:
         """Play one slot or many."""
         emulator = self.emulator
-        if emulator.slot >= emulator.next_boot_or_round:
-            with collector_paused():
-                self.prepare()
-        first = emulator.slot
-        rows, began = emulator.conditions.rows(first), time.monotonic()
-        count = min(len(rows), self._slots_in_a_turn)
-        self._play(rows, count)
+        if self._program is not None:
+            self._give_back(self._program)
+        self.prepare()
+        if (program := self._program) is None:
+            return super().step()
+        first, began = emulator.slot, time.monotonic()
+        self._play(program, min(len(emulator.conditions.rows(first)), self._slots_in_a_turn))
         pace = (emulator.slot - first) / max(time.monotonic() - began, 1e-6)
         self._slots_in_a_turn = max(min(int(_TURN_SECONDS * pace), 2 * self._slots_in_a_turn), 1)
-        if self._state.changed or (emulator.slot - self._counted_at) * len(self.nodes) > _UNCOUNTED_ROWS:
-            self._catch_up()
+        if self._program is not None:
+            self._tidy(program)
 
-    def adopt(self, number: int, node: Node) -> None:
-        """Link a node to its station for good, where the plain engine passes messages in every slot."""
-        station, agent = self.emulator.stations[number], self._state.agents[number]
-        node.attach(station.message)
-        agent.node, agent.policy = node, node.policy
-        station.reply = node.reply
+    def settle(self) -> None:
+        if (program := self._program) is not None:
+            with collector_paused():
+                program.memory.borrow([self.emulator.packets])  # a summary counts its long delays
+                program.memory.read([self.emulator])
+                self._borrow_policies(program, ())
 
-    def _play(self, rows: Floats, count: int) -> None:
-        hook = sys.unraisablehook  # to which numba hands the exception, for printing
-        sys.unraisablehook = lambda raised: None if raised.exc_type is MemoryError else hook(raised)
-        try:
-            played = self._code.play.ctypes(address(self._state), rows.ctypes.data, rows.shape[1], count)
-        finally:
-            sys.unraisablehook = hook
-        if not played:
-            raise MemoryError
+    def correct(self, node: int, level: float) -> None:
+        if self._program is not None:
+            self._program.memory.borrow([self.emulator.stations[node].battery])
+        super().correct(node, level)
 
-    def _catch_up(self) -> None:
+    def _compile(self) -> None:
+        unchanging = () if self._users else (Frozen,)
+        with self._or_plain():
+            try:
+                compiled = loaded.pop(self._policy, None) or self._afresh()
+                self._program = Program(compiled, self._state, unchanging)
+            except Misfit:
+                self._program = Program(compiled := self._afresh(), self._state, unchanging)
+            loaded[self._policy] = compiled
+            for policy in list(loaded)[:-_POLICIES_KEPT]:
+                loaded.pop(policy, None)
+            self.emulator.conditions.stepper = self._step_chain
+
+    def _afresh(self) -> Compiled:
+        return Compiled([loop.play, loop.find_affected, loop.walk], self._name)
+
+    def _play(self, program: Program, count: int) -> None:
+        emulator, state = self.emulator, self._state
+        while True:
+            rows = emulator.conditions.rows(emulator.slot)
+            reason = program.call(loop.play, rows.shape[1], count, shown=[(state.rows, rows)])
+            program.memory.read([emulator, state, state.changed], deep=False)
+            if reason is not None:
+                return self._take_over(program, reason)
+            if not state.changed:
+                return None
+            program.memory.borrow([state.changed])
+            self._borrow_policies(program, state.changed)
+            self._catch_up(program.memory, state.changed)
+            state.changed.clear()
+            self._give_back(program)
+            if self._program is None:
+                return self.end_slot()
+            count = 1
+
+    def _take_over(self, program: Program, reason: Reason) -> None:
+        """Python decides again, and so raises the policy's own error if there is one."""
+        deciding, slot = self._state.deciding, self.emulator.slot
+        if deciding < 0 or not self._users:
+            raise RunError(f"slot {slot}: the compiled engine met {reason.what}; use --engine plain")
+        program.memory.borrow_all()
+        self._go_plain()
+        self.end_slot(decided=deciding)
+        where = f" ({reason.where})" if reason.where else ""
+        log.warning(
+            "note: on the plain engine from slot %d, since compiled code met %s%s", slot, reason.what, where
+        )
+
+    def _tidy(self, program: Program) -> None:
+        emulator, memory = self.emulator, program.memory
+        if emulator.sampled and self._state.stops_at_samples:
+            memory.read(self._sampled(), deep=False)
+        if (emulator.slot - self._counted_at) * len(self.nodes) > _UNCOUNTED_ROWS:
+            self._counted_at = emulator.slot
+            with collector_paused():
+                memory.borrow([emulator.packets])
+                emulator.packets.count_long_delays()
+                self._borrow_policies(program, ())
+                self._catch_up(memory, range(len(self.nodes)))
+        if memory.size > 2 * program.filled + _LEAST_GARBAGE:
+            memory.read(emulator.stations, deep=False)
+            queued = sum(station.held for station in emulator.stations)
+            if memory.size > 2 * program.filled + _LEAST_GARBAGE + _PACKET_BYTES * queued:
+                with collector_paused(), self._or_plain():
+                    program.drop_garbage()
+
+    def _sampled(self) -> Iterator[object]:
+        """All that a row of the time series reads."""
+        yield from (self.emulator.packets, *self.emulator.packets.flows)
+        for station in self.emulator.stations:
+            yield from (station, station.battery.ledger, station.reply.prices)
+
+    def _catch_up(self, memory: Memory, numbers: Iterable[int]) -> None:
         """The counting that the plain engine does as it goes."""
-        self._state.changed, self._counted_at = False, self.emulator.slot
-        self.emulator.packets.count_long_delays()
-        counting = {n: node for n, node in enumerate(self.nodes) if node and node.policy.estimator}
-        for node in counting.values():
-            assert node.policy.estimator is not None
-            node.policy.estimator.catch_up()
-        due = self.emulator.next_boot_or_round
-        self.emulator.ready({number: node.ready() for number, node in counting.items()})
-        self.emulator.next_boot_or_round = min(due, self.emulator.next_boot_or_round)
+        estimators = [node.policy.estimator for number in numbers if (node := self.nodes[number])]
+        memory.borrow(estimators)
+        for estimator in filter(None, estimators):
+            estimator.catch_up()
+
+    def _boot_affected(self, program: Program) -> None:
+        emulator, state, memory = self.emulator, self._state, program.memory
+        program.call(loop.find_affected)
+        memory.read([state.affected])
+        affected = sorted({*state.affected, *emulator.switched_by_events()})
+        memory.borrow([emulator, emulator.packets, self.nodes], deep=False)
+        memory.borrow(emulator.stations[number] for number in affected)
+        self._borrow_policies(program, ())
+        super().prepare(affected)
+        self._give_back(program)
+
+    def _learn(self) -> None:
+        if (program := self._program) is not None:
+            program.memory.borrow(self.emulator.stations)
+            self._borrow_policies(program, range(len(self.nodes)))
+        super()._learn()
+
+    def _borrow_policies(self, program: Program, numbers: Iterable[int]) -> None:
+        nodes = list(filter(None, self.nodes if self._users else (self.nodes[number] for number in numbers)))
+        program.memory.read((node.view for node in nodes), deep=False)  # an error names its slot
+        program.memory.borrow([node.policy for node in nodes] + [program.outside] * self._users)
+
+    def _give_back(self, program: Program) -> None:
+        with self._or_plain():
+            program.give_back()
+
+    @contextmanager
+    def _or_plain(self) -> Iterator[None]:
+        try:
+            yield
+        except Refusal as refusal:
+            self._go_plain()
+            why = f"policy {self._name} does not compile: it uses {refusal}"
+            if self._insists and not refusal.source_changed:
+                raise InputError(f"--engine compiled: {why}; change that, or use --engine plain") from None
+            log.warning("note: running on the plain engine, since %s", why)
+
+    def _go_plain(self) -> None:
+        self.engine, self._program, self.emulator.conditions.stepper = "plain", None, step_in_python
 
     def _step_chain(self, draws: Floats, edges: Floats, states: int, state: int) -> Floats:
+        assert self._program is not None
         draws, edges = np.ascontiguousarray(draws), np.ascontiguousarray(edges)
-        self._code.walk.ctypes(draws.ctypes.data, len(draws), edges.ctypes.data, states, state)
+        self._program.call(
+            loop.walk, states, state, shown=[(self._state.draws, draws), (self._state.edges, edges)]
+        )
         return draws

@@ -1,66 +1,86 @@
-"""The functions that Python calls in compiled form. `play` is the compiled twin of `Simulation.step`.
+"""The functions that are compiled, with all that they call. `play` is the twin of `Simulation.step`."""
 
-Each returns 1. numba makes that 0 if an exception is raised, and the only one is for want of memory.
-"""
-
-from collections.abc import Callable
-from typing import Any
-
-import lemnet.running.compiled.searches  # noqa: F401
+from channel_emulator.rules.emulator import Emulator
 from channel_emulator.rules.random_processes import step_chain
-from lemnet.running.compiled.layout import WORD
-from lemnet.running.compiled.lists import floats_at
-from lemnet.running.compiled.objects import address_of, at, call, teach_function
-from lemnet.running.compiled.state import LoopState
+from lemnet.compiler.library.primitives import begin_decision, refuse
+from node_agent.rules.estimator import Estimator
 from node_agent.rules.node import Node
 
-_state_at, _node_at = at(LoopState), at(Node)
-_policy_at: Any = None
-teach_function(step_chain)
+
+class State:
+    emulator: Emulator
+    nodes: list[Node | None]
+    stops_at_samples: bool
+    deciding: int
+    """The node whose policy is running, or -1."""
+    changed: list[int]
+    """The nodes whose estimators have seen a change. Their policies must hear of it before they decide."""
+    affected: list[int]
+    reports: list[int]
+    """Each node's `next_report`, when `affected` was last found."""
+    # These show numpy's arrays.
+    rows: list[float]
+    draws: list[float]
+    edges: list[float]
+
+    def __init__(self, emulator: Emulator, nodes: list[Node | None], stops_at_samples: bool) -> None:
+        self.emulator, self.nodes, self.stops_at_samples = emulator, nodes, stops_at_samples
+        self.deciding, self.changed, self.affected, self.reports = -1, [], [], [-1] * len(nodes)
+        self.rows, self.draws, self.edges = [], [], []
 
 
-def play(address: int, rows: int, width: int, count: int) -> int:
-    """Play up to `count` slots, with the world's rows at `rows`. Stop early if Python has work to do."""
-    state = _state_at(address)
+def play(state: State, width: int, count: int) -> None:
+    """Play up to `count` slots, with `width` of the `rows` for each. Stop early if Python has work to do."""
     emulator = state.emulator
     for row in range(count):
-        emulator.open(floats_at(rows + row * width * WORD, width))
-        for number, station in enumerate(emulator.stations):
-            if station.up:
-                node, policy, slot = state.agents[number].node, state.agents[number].policy, station.message
-                node.take_in(slot)
-                if address_of(policy.estimator):
-                    policy.estimator.record(
-                        slot.slot, slot.harvest, slot.channels, slot.delivery, slot.offers
-                    )
-                    if policy.estimator.changes:
-                        state.changed = True
-                if not call(state.ask, node, policy):
-                    return 0
+        if emulator.opened == emulator.slot:
+            begin_decision()
+            emulator.open(state.rows, row * width)
+            _observe(state)
+            if state.changed:
+                return
+        for number, node in enumerate(state.nodes):
+            if node is not None:
+                state.deciding = number
+                begin_decision()
+                node.decide()
+        begin_decision()
+        state.deciding = -1
+        for number, node in enumerate(state.nodes):
+            if node is not None:
                 node.carry_out()
-        for number, station in enumerate(emulator.stations):
-            emulator.book(number, station.up)
+            emulator.book(number, node is not None)
         emulator.carry()
-        sample_due = emulator.sampled and state.stops_at_samples
-        if sample_due or state.changed or emulator.slot >= emulator.next_boot_or_round:
-            break
-    return 1
+        if (emulator.sampled and state.stops_at_samples) or emulator.slot >= emulator.next_boot_or_round:
+            return
 
 
-def walk(draws: int, count: int, edges: int, states: int, state: int) -> int:
-    step_chain(floats_at(draws, count), floats_at(edges, (states + 1) * (states - 1)), states, state)
-    return 1
+def _observe(state: State) -> None:
+    for number, node in enumerate(state.nodes):
+        if node is not None:
+            slot, estimator = state.emulator.stations[number].message, node.policy.estimator
+            node.take_in(slot)
+            if estimator is not None:
+                if estimator.observe.__func__ is not Estimator.observe:  # type: ignore[attr-defined]
+                    refuse("an estimator with an `observe` of its own")
+                estimator.record(slot.slot, slot.harvest, slot.channels, slot.delivery, slot.offers)
+                if estimator.changes:
+                    state.changed.append(number)
 
 
-def asker(policy_class: type) -> Callable[[int, int], int]:
-    """`Node.ask` for one policy. It is to be compiled at once, which fixes the value of `_policy_at`."""
-    global _policy_at
-    _policy_at = at(policy_class)  # numba cannot cache a closure over it
+def find_affected(state: State) -> None:
+    """The nodes of which Python must know before it boots any."""
+    slot = state.emulator.slot
+    state.affected.clear()
+    for number, station in enumerate(state.emulator.stations):
+        if (
+            station.should_switch(slot)
+            or station.should_boot(slot)
+            or station.next_report != state.reports[number]
+        ):
+            state.affected.append(number)
+            state.reports[number] = station.next_report
 
-    def ask(node: int, policy: int) -> int:
-        _node_at(node).ask(_policy_at(policy))
-        return 1
 
-    # Compiled functions share one namespace, and those loaded from the cache keep the names that they had.
-    ask.__qualname__ = f"ask_{policy_class.__name__}"
-    return ask
+def walk(state: State, states: int, first: int) -> None:
+    step_chain(state.draws, state.edges, states, first)

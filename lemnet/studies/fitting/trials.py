@@ -77,7 +77,7 @@ class Trials:
         while True:
             if (slot := emulator.slot) == 0 or emulator.sampled:
                 if slot <= begins:
-                    battery.correct(held)
+                    simulation.correct(self.node, held)
                 slots.append(slot)
                 levels.append(battery.ledger.level)
             if slot >= scenario.slots:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lemcore.errors import LemnetError, RunError
 from lemnet.results.saved import open_run
-from lemnet.running.engines import worth_compiling
+from lemnet.running.engines import IF_POSSIBLE, worth_compiling
 from lemnet.running.simulation import Progress, simulate
 from lemnet.scenario.scenario import load
 from lemnet.studies.sweep.grid import Run, code_digest
@@ -39,7 +39,8 @@ def perform(scenario: Path, job: Job, out: Path, progress: Progress) -> None:
                 "the worker's lemnet or policy differs from the one that planned the sweep; "
                 "install the same version everywhere, and leave it unchanged during a sweep"
             )
-        engine = "compiled" if job.engine == "auto" and worth_compiling(loaded, job.alike) else job.engine
+        pays = job.engine == "auto" and worth_compiling(loaded, job.alike, reloads=True)
+        engine = IF_POSSIBLE if pays else job.engine
         result = simulate(loaded, out, progress=progress, engine=engine)
         times = convergence(open_run(out)) if job.converges else {}
         outcome = Outcome(status="completed", figures=headline(result) | times)

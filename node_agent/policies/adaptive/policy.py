@@ -26,7 +26,7 @@ from node_agent.policies.adaptive.outlook import DAYS_AHEAD
 from node_agent.policies.adaptive.packet_price import PacketPrice
 from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, NOTES, Routes
 from node_agent.rules.estimator import Estimator
-from node_agent.rules.policy import Decision, Policy, View, plain_only
+from node_agent.rules.policy import Decision, Policy, View
 from node_agent.rules.power import PowerChoice
 
 _ROUNDS = (4, 16, 64, 256, 1024, 4096)
@@ -155,7 +155,6 @@ class Adaptive(Policy):
         if self.next_report == NEVER:
             self.estimator = None
 
-    @plain_only
     def _follow_grant(self, view: View) -> None:
         self._choice.follow(view, [destination for _, destination in self._weights])
 

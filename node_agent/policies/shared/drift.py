@@ -20,7 +20,7 @@ from lemcore.model.messages import NO_DESTINATION, Bid
 from lemcore.model.network import NodeSpec, carried
 from lemcore.model.utility import Utility
 from node_agent.policies.shared.books import Books
-from node_agent.rules.policy import Decision, Policy, SettingError, View, plain_only
+from node_agent.rules.policy import Decision, Policy, SettingError, View
 from node_agent.rules.power import PowerChoice, after_sensing
 
 
@@ -107,7 +107,6 @@ class Drift(Policy):
             self._prices[destination] = (view.backlog[destination] + self.notes[destination]) / self.V
         return self._prices, self._energy_price(view) / self.V
 
-    @plain_only
     def _follow_grant(self, view: View) -> None:
         self._choice.follow(view, [destination for _, destination in self._weights])
 

@@ -1,0 +1,63 @@
+"""LLVM turns a translation into machine code, and loads it."""
+
+import ctypes
+import logging
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from lemnet.compiler import cache as disk
+from lemnet.compiler.frame import Refusal
+
+log = logging.getLogger("lemnet")
+
+
+class MachineCode:
+    def __init__(self, text: str, name: str) -> None:
+        """The `name` is for the person who waits."""
+        triple = _target().triple
+
+        def make(again: str) -> bytes:
+            log.info("compiling the simulation for %s; this takes some seconds%s", name, again)
+            return _object_file(text)
+
+        code = disk.kept(f"{llvmlite.__version__} {triple}\n{text}", make)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+
+    def function(self, name: str, arguments: int) -> Callable[..., int]:
+        """It lets other threads run, and is valid for as long as this object is."""
+        signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * arguments)
+        return signature(self._engine.get_function_address(name))
+
+
+@cache
+def _target() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple())
+
+
+def _machine() -> Any:
+    """For any processor of this family, since machines may share a cache."""
+    return _target().create_target_machine(opt=2, jit=True)
+
+
+def _object_file(text: str) -> bytes:
+    machine = _machine()
+    try:
+        module = llvm.parse_assembly(text)
+        module.verify()
+    except RuntimeError as error:
+        raise Refusal(f"something that LLVM rejects ({str(error).strip().splitlines()[-1]})") from None
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    # The loops are over a node's few links or flows, where these only cost time.
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
+    return bytes(machine.emit_object(module))
