@@ -19,6 +19,7 @@ _COUNTED_ON_OPENING = (
     *("queue_area", "energy_area", "energy_volume"),
     *("on_slots", "asleep_slots", "unpaid_slots", "first_off"),
 )
+_OF_ONE_SLOT = ("answered",)
 
 
 class Table(Frozen, frozen=True):
@@ -103,8 +104,9 @@ def _mailboxes(emulator: Emulator) -> list[Mailbox]:
 
 
 def _names(records: Sequence[object]) -> list[str]:
-    fields = vars(records[0]).items() if records else ()
-    return sorted(name for name, value in fields if isinstance(value, int | float) and name[0] != "_")
+    names = (getattr(records[0], "__slots__", None) or vars(records[0])) if records else ()
+    public = (name for name in names if name[0] != "_" and name not in _OF_ONE_SLOT)
+    return sorted(name for name in public if isinstance(getattr(records[0], name), int | float))
 
 
 def _table(records: Sequence[object]) -> Table:

@@ -81,8 +81,11 @@ class Emulator:
         self.broadcasts: deque[Learned] = deque(maxlen=min(max(_PRICES_KEPT // prices_in_a_broadcast, 1), 64))
         self.rounds = 0
         self._last_round = -1
+        waits = {link.source for link in network.links if network.hardware[link.target].max_sleep}
         self.stations = [
-            Station(network.part(node, spec.slot_seconds, spec.extremes, spec.lossy), spec.notes)
+            Station(
+                network.part(node, spec.slot_seconds, spec.extremes, spec.lossy), spec.notes, node in waits
+            )
             for node in range(len(network.names))
         ]
         self.hops = self._make_hops()
@@ -90,8 +93,6 @@ class Emulator:
         self._in_hops = [[self.hops[link] for link in links] for links in network.in_links]
         for station, hops in zip(self.stations, self._out_hops):
             station.message.neighbours = [hop.far.advert for hop in hops]
-            if any(hop.far.sleeps for hop in hops):
-                station.message.asleep = [False] * len(hops)
         self._messages = [station.message for station in self.stations]
         self._medium = Medium(network) if network.interference else None
         self.conditions = Conditions(spec.world, network, spec.seed, spec.slots)
@@ -212,17 +213,22 @@ class Emulator:
 
     def close_slot(self, replies: Sequence[Reply | None]) -> None:
         """Book each node's reply, or its lack of one, and carry the packets."""
-        for node, (station, reply) in enumerate(zip(self.stations, replies)):
-            if reply is not None and reply is not station.reply:
+        for station, reply in zip(self.stations, replies):
+            if reply is not None:
                 station.reply = reply
                 station.battery.ledger = station.message.ledger = reply.ledger
-            self.book(node, reply is not None and station.up)
+            station.answered = reply is not None
+        self.close_in_place()
+
+    def close_in_place(self) -> None:
+        """The same, for nodes in this process. They refill their stations' own replies, and never fail to."""
+        self.book()
         if self._medium is not None:
-            self._interfere(self._medium, replies)
+            self._interfere(self._medium)
         if self.payloads is None:
             self.carry()
         else:
-            self.payloads.booked(self.slot, replies)
+            self.payloads.booked(self.slot, self._replies())
             self.carry()
             self.payloads.carried(self.slot - 1)
         if len(self.packets.uncounted) > _UNCOUNTED_DELAYS:
@@ -235,7 +241,8 @@ class Emulator:
         away = False
         for station in self.stations:
             at = station.open(slot, conditions, at, sampled)
-            away = away or not (station.reachable and station.message.listening)
+            if not (station.reachable and station.message.listening):
+                away = True
         if away:  # neighbours see a channel of 0, and so wait for the node or route around it
             for node, station in enumerate(self.stations):
                 if not (station.reachable and station.message.listening):
@@ -244,22 +251,24 @@ class Emulator:
                         if station.reachable:
                             hop.near.message.asleep[hop.place] = True
 
-    def book(self, node: int, answered: bool) -> None:
-        """Enter a station's reply, and put its packets on the air."""
-        station = self.stations[node]
-        if not answered:
-            station.book_absence(self.packets)
-            return
-        station.book(self.packets)
-        if station.next_report < self.next_boot_or_round:
-            self.next_boot_or_round = station.next_report
-        if not station.reply.outage:
-            first = 0
-            for link, _, destination, count in station.reply.transmissions:
-                hop = self._out_hops[node][link]
-                hop.first, hop.destination = first, destination
-                hop.sent = hop.heard = count
-                first += count
+    def book(self) -> None:
+        """Enter the stations' replies, and put their packets on the air."""
+        for station in self.stations:
+            if not (station.up and station.answered):
+                station.book_absence(self.packets)
+                continue
+            station.book(self.packets)
+            if station.next_report < self.next_boot_or_round:
+                self.next_boot_or_round = station.next_report
+            first, reply = 0, station.reply
+            for link, _, destination, count in reply.transmissions:
+                station.backlog[destination] -= count
+                station.held -= count
+                if not reply.outage:
+                    hop = self._out_hops[station.spec.number][link]
+                    hop.first, hop.destination = first, destination
+                    hop.sent = hop.heard = count
+                    first += count
 
     def carry(self) -> None:
         """End the slot. Packets are received in link order."""
@@ -268,15 +277,19 @@ class Emulator:
                 hop.carry(self.packets, self.slot)
         self.slot = slot = self.slot + 1
         for station in self.stations:
-            station.note_level(slot)
+            if not station.least_energy <= station.battery.ledger.level < station.peak_energy:
+                station.note_level(slot)
             if station.sleeps and station.up:
                 station.sleep_or_listen()
             if station.switches and station.should_switch(slot):
                 self.next_boot_or_round = slot
 
-    def _interfere(self, medium: Medium, replies: Sequence[Reply | None]) -> None:
+    def _replies(self) -> list[Reply | None]:
+        return [station.reply if station.up and station.answered else None for station in self.stations]
+
+    def _interfere(self, medium: Medium) -> None:
         powers, channels = {}, {}
-        for links, station, reply in zip(self.network.out_links, self.stations, replies):
+        for links, station, reply in zip(self.network.out_links, self.stations, self._replies()):
             for place, power, _, _ in reply.transmissions if reply and not reply.outage else ():
                 powers[links[place]], channels[links[place]] = power, station.message.channels[place]
         for link, rate in medium.rates(powers, channels).items():

@@ -27,17 +27,18 @@ class Hop:
     """How many of them interference lets through."""
     unheard: list[int]
     """The places of those that failed, on a link that does not tell the sender."""
+    _taken: list[int]
     # Totals.
     attempts: int
     packets: int
 
     def __init__(self, link: Link, near: Station, far: Station, place: int, key: int) -> None:
         self.link, self.near, self.far, self.place = link, near, far, place
-        self._key, self.unheard = key, []
+        self._key, self.unheard, self._taken = key, [], []
         self.sent = self.first = self.destination = self.heard = self.attempts = self.packets = 0
 
     def carry(self, ledger: PacketLedger, slot: int) -> None:
-        near, far, link, sent = self.near, self.far, self.link, self.sent
+        near, far, sent, destination = self.near, self.far, self.sent, self.destination
         self.attempts += sent
         self.sent = 0
         if self.unheard:
@@ -45,36 +46,46 @@ class Hop:
         if not far.up:  # it died while the slot was open
             ledger.lost += sent
             return
+        packets, arrived = near.reply.packets, not far.spec.hops[destination]
+        if near.message.delivery or self.link.receive_energy or self.heard < sent or far.room < sent:
+            packets = self._attempt(ledger, slot, sent, arrived)
+        elif sent < len(packets):
+            packets = packets[self.first : self.first + sent]
+        taken = len(packets)
+        self.packets += taken
+        if arrived:
+            for packet in packets:
+                ledger.deliver(packet, slot)
+        elif taken:
+            far.message.packets.extend(packets)
+            far.message.arrivals.append((destination, taken))
+            far.backlog[destination] += taken
+            far.held += taken
+            far.room -= taken
+
+    def _attempt(self, ledger: PacketLedger, slot: int, sent: int, arrived: bool) -> list[int]:
+        """Where something can go wrong. Returns the packets that get across."""
+        near, far, link, taken = self.near, self.far, self.link, self._taken
+        taken.clear()
         if not link.per_packet:  # in the paper's model nothing is acknowledged, so a collision loses packets
             ledger.lost += sent - self.heard
             sent = self.heard
         delivery = near.message.delivery[self.place] if near.message.delivery else 1.0
-        packets, arrived, taken = near.reply.packets, not far.spec.hops[self.destination], 0
         for attempt in range(sent):
             if (
                 attempt < self.heard
-                and (delivery >= 1 or uniform(self._key, slot, attempt) < delivery)
-                and (arrived or taken < far.room)
+                and (delivery >= 1.0 or uniform(self._key, slot, attempt) < delivery)
+                and (arrived or len(taken) < far.room)
                 and (not link.receive_energy or far.battery.holds(link.receive_energy))
             ):
-                taken += 1
+                taken.append(near.reply.packets[self.first + attempt])
                 if link.receive_energy:
                     far.battery.pay_to_receive(link.receive_energy)
-                if arrived:
-                    ledger.deliver(packets[self.first + attempt], slot)
-                else:
-                    far.message.packets.append(packets[self.first + attempt])
             elif link.acknowledged:
                 near.message.failed.append(self.first + attempt)
+                near.backlog[self.destination] += 1
+                near.held += 1
             else:
                 self.unheard.append(self.first + attempt)
                 ledger.lost += 1
-        self.packets += taken
-        if taken < sent and link.acknowledged:
-            near.backlog[self.destination] += sent - taken
-            near.held += sent - taken
-        if taken and not arrived:
-            far.message.arrivals.append((self.destination, taken))
-            far.backlog[self.destination] += taken
-            far.held += taken
-            far.room -= taken
+        return taken

@@ -33,10 +33,8 @@ class FlowLedger:
         self.total_delay = self.longest_delay = 0
         self.first_declined = self.last_delivery = -1
 
-    def admit(self, offered: int, admitted: int, slot: int) -> None:
-        self.offered += offered
-        self.admitted += admitted
-        if offered > admitted and self.first_declined < 0:
+    def note_declined(self, slot: int) -> None:
+        if self.first_declined < 0:
             self.first_declined = slot
 
     def gap(self, slot: int) -> tuple[int, int]:
@@ -64,13 +62,12 @@ class PacketLedger:
         self._long_delays: Counter[int] = Counter()
 
     def deliver(self, packet: int, slot: int) -> None:
-        admitted, number = divmod(packet, self._flow_count)
-        flow, delay = self.flows[number], slot - admitted
+        flow, delay = self.flows[packet % self._flow_count], slot - packet // self._flow_count
         flow.delivered += 1
         flow.total_delay += delay
         if delay > flow.longest_delay:
             flow.longest_delay = delay
-        if slot - flow.last_delivery - 1 > flow.longest_gap:
+        if slot - flow.last_delivery > flow.longest_gap + 1:
             flow.longest_gap, flow.gap_start = flow.gap(slot)
         flow.last_delivery = slot
         if delay < len(self._short_delays):

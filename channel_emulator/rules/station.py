@@ -5,7 +5,9 @@ it has browned out (`off`), an event has taken it down, or its process has gone.
 goes on leaking and charging. A node that is up may also sleep: it then does everything but receive.
 """
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from channel_emulator.rules.packet_ledger import FlowLedger, PacketLedger
 from lemcore.model.battery import Battery
@@ -14,8 +16,10 @@ from lemcore.model.messages import Advert, Prices, Reply, Slot
 from lemcore.model.network import ROUNDING, UNLIMITED, NodeSpec, affordable
 
 _MISSES_UNTIL_UNREACHABLE = 3
+_NEARLY_NOTHING = -ROUNDING
 
 
+@dataclass(slots=True, init=False, repr=False, eq=False)  # slots, since so many attributes are slow to reach
 class Station:
     spec: NodeSpec
     battery: Battery
@@ -28,7 +32,11 @@ class Station:
     """Its backlog and notes, as its neighbours last heard them."""
     message: Slot
     reply: Reply
+    answered: bool
+    """`reply` is for the slot that is being closed."""
     next_report: int
+    broadcast: Prices | None
+    boots: int
     up: bool
     reachable: bool
     """It is up, and has not stopped answering. Otherwise its neighbours see a channel of 0."""
@@ -40,12 +48,15 @@ class Station:
     """It is allowed to."""
     _slept: int
     """Slots in a row."""
+    _links: list[int]
+    """0, 1, and so on: a list is quicker to go through than a range."""
+    _has_extras: bool
     _advert_every: int
     _spendable: float
     _packet_energy: float
     """The least that it must have beyond its due, to make or pass on a packet."""
-    _flows: list[tuple[int, int, int, bool]]
-    """Each flow's place here, its number, its destination, and whether its traffic is offered."""
+    _flows: list[tuple[int, int, int, bool, float]]
+    """Each flow's place here, its number, its destination, whether it is offered, and its cost."""
     _restart: float
     _buffer: int
     # What the summary says of it.
@@ -74,9 +85,9 @@ class Station:
     missed_in_a_row: int
     missed_harvest: float
 
-    def __init__(self, spec: NodeSpec, notes: Sequence[float]) -> None:
+    def __init__(self, spec: NodeSpec, notes: Sequence[float], far_ends_sleep: bool = False) -> None:
         hardware, links = spec.hardware, len(spec.links)
-        self.spec = spec
+        self.spec, self._links = spec, list(range(links))
         self.battery = battery = Battery(hardware)
         self.backlog = [0] * len(spec.destinations)
         self.held = 0
@@ -91,12 +102,16 @@ class Station:
         self.message = Slot(
             0, -1, battery.ledger, 0.0, [0.0] * links, delivery, offers, [], [], [], [], False
         )
+        self.message.asleep = [False] * links if far_ends_sleep else []
+        self._has_extras = bool(offers) or far_ends_sleep or self._advert_every > 1
         self.reply = Reply.blank(len(spec.flows), battery.ledger)
         self.next_report = NEVER
-        self.broadcast: Prices | None = None
+        self.broadcast, self.answered = None, True
         self.up = self.reachable = False
         self.boots = self.down_until = 0
-        self._flows = [(place, f.number, f.destination, f.offered) for place, f in enumerate(spec.flows)]
+        self._flows = [
+            (place, f.number, f.destination, f.offered, f.sense_energy) for place, f in enumerate(spec.flows)
+        ]
         self.switches = hardware.restart is not None
         self._restart = hardware.restart or 0.0
         self.off = self.switches and not battery.holds(battery.due)
@@ -144,26 +159,17 @@ class Station:
     def open(self, slot: int, conditions: Sequence[float], at: int, sampled: bool) -> int:
         """Fill the Slot from this node's part of `conditions`, which begins `at`. Returns where it ends."""
         message, battery = self.message, self.battery
-        message.slot, message.sampled = slot, sampled
+        message.slot = slot
+        if message.sampled is not sampled:
+            message.sampled = sampled
         message.harvest = conditions[at]
         at += 1
-        if message.channels:
-            links = len(message.channels)
-            message.channels[:] = conditions[at : at + links]
-            at += links
-            if message.delivery:
-                message.delivery[:] = conditions[at : at + links]
-                at += links
-        if message.offers:
-            for place in range(len(message.offers)):
-                message.offers[place] = int(conditions[at])
-                at += 1
-        if message.asleep:
-            for place in range(len(message.asleep)):
-                message.asleep[place] = False
-        if self._advert_every > 1 and (slot % self._advert_every == 0 or (self.up and message.accepted < 0)):
-            self.advert.backlog[:] = self.backlog
-            self.advert.notes[:] = self.notes
+        channels = message.channels
+        for link in self._links:
+            channels[link] = conditions[at]
+            at += 1
+        if self._has_extras or message.delivery:
+            at = self._fill_extras(slot, conditions, at)
         self.room = self._buffer - self.held
         self.queue_area += self.held
         level = battery.ledger.level
@@ -175,21 +181,20 @@ class Station:
                 self.worked = self.worked or self.up
             elif self.worked:
                 self.ran_down = slot
-        paid = spendable >= -ROUNDING
-        if paid and self.reachable:
+        if spendable >= _NEARLY_NOTHING and self.reachable:
             self.on_slots += 1
             if not message.listening:
                 self.asleep_slots += 1
         else:
-            if slot >= self.down_until and (self.off or not paid):
+            if slot >= self.down_until and (self.off or spendable < _NEARLY_NOTHING):
                 self.unpaid_slots += 1
             if self.first_off < 0:
                 self.first_off = slot
         return at
 
     def book(self, ledger: PacketLedger) -> None:
-        """Enter its reply: what it admitted, and what left its queues."""
-        message, reply, backlog = self.message, self.reply, self.backlog
+        """Enter its reply: what it advertises, and what it admitted."""
+        message, reply = self.message, self.reply
         message.accepted = message.slot
         if message.packets or message.failed:
             self._clear_news()
@@ -197,21 +202,20 @@ class Station:
             self.missed_in_a_row, self.reachable = 0, True
         self.notes[:] = reply.notes
         self.next_report = reply.next_report
-        for place, flow, destination, has_offers in self._flows:
+        for place, flow, destination, has_offers, sense_energy in self._flows:
             count = reply.admitted[place]
             offered = message.offers[place] if has_offers else count
             if offered:
-                ledger.flows[flow].admit(offered, count, message.slot)
+                books = ledger.flows[flow]
+                books.offered += offered
+                books.admitted += count
                 if count < offered:
-                    self._explain(ledger.flows[flow], place, offered, count)
-                self._spendable -= count * self.spec.flows[place].sense_energy
-                backlog[destination] += count
+                    self._explain(books, place, offered, count)
+                if sense_energy:
+                    self._spendable -= count * sense_energy
+                self.backlog[destination] += count
                 self.held += count
                 self.room -= count
-        for _, _, destination, count in reply.transmissions:
-            if count:
-                backlog[destination] -= count
-                self.held -= count
         if reply.outage:
             self.outages += 1
             ledger.dropped += len(reply.packets)
@@ -219,10 +223,12 @@ class Station:
     def book_absence(self, ledger: PacketLedger) -> None:
         message = self.message
         self.reply.prices.clear()
-        for place, flow, _, has_offers in self._flows:
-            if has_offers:
-                ledger.flows[flow].admit(message.offers[place], 0, message.slot)
-                ledger.flows[flow].declined_off += message.offers[place]
+        for place, flow, _, has_offers, _ in self._flows:
+            if has_offers and message.offers[place]:
+                books = ledger.flows[flow]
+                books.offered += message.offers[place]
+                books.declined_off += message.offers[place]
+                books.note_declined(message.slot)
         if self.off and message.slot >= self.down_until:
             self.battery.step(message.harvest, True, 0.0, 0.0, 0.0)
         else:
@@ -248,8 +254,28 @@ class Station:
         message.listening = self.reply.listening or self._slept >= self.spec.hardware.max_sleep
         self.battery.listen(message.listening)
 
+    def _fill_extras(self, slot: int, conditions: Sequence[float], at: int) -> int:
+        """What a Slot of the paper's model does not have."""
+        message = self.message
+        if message.delivery:
+            for link in self._links:
+                message.delivery[link] = conditions[at]
+                at += 1
+        if message.offers:
+            for place, _, _, _, _ in self._flows:
+                message.offers[place] = math.floor(conditions[at])
+                at += 1
+        if message.asleep:
+            for link in self._links:
+                message.asleep[link] = False
+        if self._advert_every > 1 and (slot % self._advert_every == 0 or (self.up and message.accepted < 0)):
+            self.advert.backlog[:] = self.backlog
+            self.advert.notes[:] = self.notes
+        return at
+
     def _explain(self, ledger: FlowLedger, place: int, offered: int, admitted: int) -> None:
         """Book what the node could not have admitted. Whatever else it declined was its policy's choice."""
+        ledger.note_declined(self.message.slot)
         flow = self.spec.flows[place]
         allowed = min(offered, flow.max_rate)
         fits = max(min(allowed, self.room), admitted)

@@ -22,10 +22,16 @@ def utility(emulator: Emulator, packets: list[int]) -> float:
 
 def packet_ledger(emulator: Emulator) -> dict[str, int]:
     ledger = emulator.packets
-    offered, admitted = sum(f.offered for f in ledger.flows), sum(f.admitted for f in ledger.flows)
+    offered = admitted = delivered = 0
+    for flow in ledger.flows:
+        offered, admitted, delivered = (
+            offered + flow.offered,
+            admitted + flow.admitted,
+            delivered + flow.delivered,
+        )
     return {
         "admitted": admitted,
-        "delivered": sum(ledger.delivered()),
+        "delivered": delivered,
         "dropped": ledger.dropped,
         "lost": ledger.lost,
         "queued": sum(station.held for station in emulator.stations),

@@ -77,7 +77,8 @@ class Battery:
             ledger.offered += offer
             stored = offer * self._efficiency if harvest else 0.0
             ledger.level += stored
-            ledger.wasted += offer - stored
+            if stored != offer:
+                ledger.wasted += offer - stored
             if ledger.level > self._capacity:
                 ledger.wasted += ledger.level - self._capacity
                 ledger.level = self._capacity

@@ -13,6 +13,7 @@ from msgspec import field
 
 from lemcore.model.fields import NEVER, Frozen, Number, Whole
 from lemcore.model.quantity import Key, Unit
+from lemcore.model.quick import clamp
 from lemcore.model.utility import Utility
 
 ROUNDING = 1e-9
@@ -27,12 +28,12 @@ Setting = bool | Whole | Number | str | list[Whole | Number | str] | None
 
 def carried(channel: float, power: float, lowest: float) -> int:
     """Packets that a link carries in a slot: floor(channel * power / its lowest level)."""
-    return int(channel * power / lowest + ROUNDING)
+    return math.floor(channel * power / lowest + ROUNDING)
 
 
 def affordable(budget: float, energy: float) -> int:
     """Attempts that a budget pays for: floor(budget / energy), and never more than any link carries."""
-    return int(min(max((budget + ROUNDING) / energy, 0.0), 1e15))
+    return math.floor(clamp((budget + ROUNDING) / energy, 0.0, 1e15))
 
 
 def _require(condition: bool, what: str) -> None:

@@ -155,8 +155,8 @@ class Survey:
             if (key := (parts[0], read_only)) not in self._lists:
                 self._lists[key] = ListOf(list, self._declared(*key), read_only=read_only)
             return (self._lists[key],)
-        if origin is tuple and all(part in NUMBERS for part in parts):
-            return (Group(tuple, tuple((part,) for part in parts)),)
+        if origin is tuple and ... not in parts:
+            return (Group(tuple, tuple(self._kind_of_hint(part, read_only) for part in parts)),)
         if hint in SCALARS:
             return (hint,)
         return (self.record(hint),) if isinstance(hint, type) and is_ours(hint.__module__) else ()

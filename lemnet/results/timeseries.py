@@ -26,9 +26,10 @@ def row(emulator: Emulator, unit: float) -> list[object]:
     cells: list[object] = [emulator.slot, f"{summary.utility(emulator, delivered):.9g}"]
     cells += [packets[key] for key in _PACKETS] + delivered
     for station in emulator.stations:
-        cells += [f"{station.battery.ledger.level * unit:.9g}", station.held]
-        if prices := station.reply.prices[:]:
-            cells += [f"{price:.6g}" for price in (prices[-1], *prices[:-1])]
+        cells += f"{station.battery.ledger.level * unit:.9g}", station.held
+        if prices := station.reply.prices:
+            for price in (prices[-1], *prices[:-1]):
+                cells.append(f"{price:.6g}")
         else:
             cells += [""] * (len(station.backlog) + 1)
     return cells + [packets[key] for key in _OFFERS] + [station.on_slots for station in emulator.stations]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from channel_emulator.rules.emulator import Emulator
 from leader.rules.learning import learn
 from leader.rules.scheduler import Scheduler
-from lemcore.model.messages import Reply
+from lemcore.model.messages import Slot
 from lemnet.scenario.scenario import Scenario
 from node_agent.rules.node import Node
 
@@ -21,7 +21,7 @@ class Simulation:
         """None while a node is down."""
         self.stop: Callable[[], object] = bool
         """Asked during a solve. If it says yes, the step raises Abandoned before its slot opens."""
-        self._replies: list[Reply | None] = [None] * len(self.nodes)
+        self._up: list[tuple[Node, Slot]] = []
         self._policy = scenario.policy.kind
         self._scheduler = Scheduler(scenario.network) if scenario.network.interference else None
 
@@ -50,22 +50,26 @@ class Simulation:
 
     def begin_slot(self) -> None:
         """Up to where every node has seen the slot, and under interference has its grant."""
-        self.prepare()
-        for node, slot in zip(self.nodes, self.emulator.open_slot()):
-            if node is not None:
-                node.observe(slot)
+        if self.emulator.slot >= self.emulator.next_boot_or_round:
+            self.prepare()
+        self.emulator.open_slot()
+        for node, slot in self._up:
+            node.take_in(slot)
+            if (estimator := node.policy.estimator) is not None:
+                estimator.observe(slot.slot, slot.harvest, slot.channels, slot.delivery, slot.offers)
         if self._scheduler is not None:
             self._schedule(self._scheduler)
 
     def end_slot(self, decided: int = 0) -> None:
-        """All decide before any pays, so a policy that fails leaves no half of a slot in the ledgers."""
-        for node in self.nodes[decided:]:
-            if node is not None:
-                node.decide()
-        for node in self.nodes:
-            if node is not None:
-                node.carry_out()
-        self.emulator.close_slot(self._replies)
+        """All decide before any pays, so a policy that fails leaves no half of a slot in the ledgers.
+
+        So many of the nodes that are up have `decided` already.
+        """
+        for node, _ in self._up[decided:] if decided else self._up:
+            node.decide()
+        for node, _ in self._up:
+            node.carry_out()
+        self.emulator.close_in_place()
 
     def _schedule(self, scheduler: Scheduler) -> None:
         up = {number: node for number, node in enumerate(self.nodes) if node is not None}
@@ -79,7 +83,9 @@ class Simulation:
         for number, node in booted.items():  # for good, where a node in another process gets new messages
             node.attach(self.emulator.stations[number].message)
             self.emulator.stations[number].reply = node.reply
-        self._replies = [None if node is None else node.reply for node in self.nodes]
+        self._up = [
+            (node, s.message) for node, s in zip(self.nodes, self.emulator.stations) if node is not None
+        ]
         self.emulator.booted({number: node.ready() for number, node in booted.items()})
 
     def _learn(self) -> None:

@@ -10,6 +10,7 @@ Receiving counts against the budget too. Admission and routes are those of `shor
 """
 
 from lemcore.model.network import NodeSpec
+from lemcore.model.quick import clamp, greater, lesser
 from node_agent.policies.shared.daily import DailyProfile
 from node_agent.policies.shortest import Shortest
 from node_agent.rules.policy import SettingError, View
@@ -52,9 +53,11 @@ class Eno(Shortest):
             self._forecast += (gain - self._forecast) / self._age
         elif new_part:
             self._forecast = profile.mean()
-            self._set_point = min(self._capacity / 2, max(hardware.initial, 2 * profile.swing()))
-        rate = max(self._forecast - hardware.idle_power + (view.energy - self._set_point) / profile.day, 0.0)
+            self._set_point = lesser(self._capacity / 2, greater(hardware.initial, 2 * profile.swing()))
+        rate = greater(
+            self._forecast - hardware.idle_power + (view.energy - self._set_point) / profile.day, 0.0
+        )
         used = view.spent - self._spent if self._age > 1 else 0.0
         self._spent = view.spent
-        self._saved = min(self._saved - used + rate, max(_SAVED_SLOTS * rate, 2 * self._transmission))
-        return min(max(self._saved, 0.0), view.spendable)
+        self._saved = lesser(self._saved - used + rate, greater(_SAVED_SLOTS * rate, 2 * self._transmission))
+        return clamp(self._saved, 0.0, view.spendable)

@@ -7,6 +7,7 @@ their adverts (see `routes`).
 
 from lemcore.model.messages import NO_DESTINATION, Bid
 from lemcore.model.network import ROUNDING, NodeSpec, carried
+from lemcore.model.quick import greater, lesser
 from node_agent.policies.shared.routes import NO_LINK, NO_ROUTE, Routes
 from node_agent.rules.policy import Decision, Policy, View
 from node_agent.rules.power import PowerChoice, after_sensing
@@ -56,8 +57,8 @@ class Shortest(Policy):
         return view.spendable
 
     def _for_sending(self, view: View) -> float:
-        budget = min(self.budget(view), after_sensing(self.node, view, view.offers))
-        return min(budget, self.node.hardware.max_power)
+        budget = lesser(self.budget(view), after_sensing(self.node, view, view.offers))
+        return lesser(budget, self.node.hardware.max_power)
 
     def _follow_grant(self, view: View) -> None:
         self._choice.follow(view, self._carries)
@@ -83,14 +84,14 @@ class Shortest(Policy):
                 self._costs[number] = self._cost(number)
             elif channel * link.levels[len(link.levels) - 1] / lowest + ROUNDING >= 1:
                 mean, slots = self._quality[number]
-                slots = min(slots + 1, _MEMORY)
+                slots = lesser(slots + 1, _MEMORY)
                 mean += (view.delivery[number] * (1.0 if link.per_packet else channel) - mean) / slots
                 self._quality[number] = mean, slots
                 self._costs[number] = self._cost(number)
 
     def _cost(self, number: int) -> float:
         link = self.node.links[number]
-        return link.levels[0] / max(self._quality[number][0], _LEAST_DELIVERY) + link.receive_energy
+        return link.levels[0] / greater(self._quality[number][0], _LEAST_DELIVERY) + link.receive_energy
 
     def _next_hop(self, destination: int) -> int:
         """Without a whole route, packets still go to the cheapest live neighbour that is nearer."""
@@ -111,6 +112,6 @@ class Shortest(Policy):
             )
             return
         for power in link.levels:
-            packets = min(carried(channel, power, lowest), held)
+            packets = lesser(carried(channel, power, lowest), held)
             if packets:
                 self._choice.options.append((float(packets * held), number, power, destination))

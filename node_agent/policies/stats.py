@@ -67,7 +67,7 @@ class Stats(Policy):
         self._rates = [0.0] * len(node.flows)
         self._offered: Sequence[float] = ()
         self._plan, self._fingerprints, self._shares, self._data_prices = [], [], [], []
-        self._energy_price = 0.0
+        self._energy_price, self.notes = 0.0, []
         self._state, self._admit, self._sends = [], [0] * len(node.flows), []
 
     def start(self, slot: int) -> None:

@@ -49,10 +49,11 @@ def blame(error: BaseException) -> str:
 
 class Checked(Policy):
     notes: list[float]
+    _sends: list[Send]
 
     def __init__(self, node: NodeSpec, policy: Policy) -> None:
         super().__init__(node)
-        self._policy = policy
+        self._policy, self._sends = policy, []
 
     def start(self, slot: int) -> None:
         self._policy.start(slot)
@@ -68,14 +69,14 @@ class Checked(Policy):
         try:
             harvest, admit, sends = decision
             admitted = self._admissions(admit)
-            chosen: list[Send] = []
+            self._sends.clear()
             for send in sends:
-                self._add_send(chosen, send)
+                self._add_send(send)
         except (TypeError, ValueError):
             raise BadDecision(
                 f"returned {decision!r:.80}; return (harvest, admissions, [(link, power, destination), ...])"
             ) from None
-        return bool(harvest), admitted, chosen
+        return bool(harvest), admitted, self._sends
 
     def bid(self, view: View) -> Bid | None:
         if (bid := self._policy.bid(_copy(view))) is None:
@@ -129,9 +130,9 @@ class Checked(Policy):
         counts = _numbers(admit, len(flows), "admissions")
         return [int(min(count, flow.max_rate)) if count > 0 else 0 for count, flow in zip(counts, flows)]
 
-    def _add_send(self, chosen: list[Send], send: Any) -> None:
+    def _add_send(self, send: Any) -> None:
         """They are kept in link order, and a link's last one counts."""
-        links, most = self.node.links, NEVER
+        links, chosen, most = self.node.links, self._sends, NEVER
         if len(send) == 4:
             number, power, destination, limit = send
             most = NEVER if limit > NEVER else int(max(limit, 0))

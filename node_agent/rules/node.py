@@ -5,7 +5,7 @@ queues, and which arrived. Packets admitted in a slot join the queues after thos
 The same Slot says whether the last reply counted at all. If it came too late, the node takes all of its moves
 back, and so stays in step with the emulator's ledgers.
 
-`take_in`, `ask` and `carry_out` are the rules, which the compiled engine runs too. `observe` and `act` join
+`take_in`, `decide` and `carry_out` are the rules, which both engines run. `observe` and `act` join
 them to any policy and any source of messages.
 """
 
@@ -14,6 +14,7 @@ from lemcore.model.battery import Battery
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import NO_DESTINATION, Bid, Boot, Estimate, Grant, Prices, Ready, Reply, Slot
 from lemcore.model.network import ROUNDING, UNLIMITED, NodeSpec, affordable, carried
+from lemcore.model.quick import lesser
 from node_agent.rules.checked import FAULTS, blame, build
 from node_agent.rules.policy import Policy, Send, View
 
@@ -29,15 +30,19 @@ class Node:
     """Each flow's place here, its number, its destination and its max_rate."""
     _lifo: bool
     _buffer: int
+    _buffered: bool
+    _sleeps: bool
     _max_power: float
     _sampled: bool
     _harvests: bool
     _senses: bool
+    _drains: bool
+    """Its battery can change in a slot in which it neither sends nor harvests."""
     _sensing: float
     """What this slot's admissions cost."""
     _sends: list[Send]
     _granted: list[int]
-    """By out-link: the most packets that the leader says will get through."""
+    """After a bid, by out-link: the most packets that the leader says will get through."""
     _seen: int
     _arrivals_taken: int
 
@@ -52,12 +57,13 @@ class Node:
         self._view.queues = self.queues
         self.reply = Reply.blank(len(spec.flows), self.battery.ledger)
         self._flows = [(place, f.number, f.destination, f.max_rate) for place, f in enumerate(spec.flows)]
-        self._buffer = spec.hardware.most_packets
-        self._max_power = spec.hardware.max_power
+        self._buffer, self._buffered = spec.hardware.most_packets, spec.hardware.most_packets != NEVER
+        self._max_power, self._sleeps = spec.hardware.max_power, spec.hardware.max_sleep > 0
         self._sampled = self._harvests = False
         self._senses, self._sensing = any(flow.sense_energy for flow in spec.flows), 0.0
+        self._drains = self._senses or spec.hardware.idle_power > 0 or spec.hardware.leakage > 0
         self._sends = []
-        self._granted = [NEVER] * len(spec.links)
+        self._granted = []
         self._seen = -1
         self._arrivals_taken, self._policy_name = 0, policy_class.__name__
         try:
@@ -135,33 +141,24 @@ class Node:
         self.carry_out()
         return self.reply
 
-    def decide(self) -> None:
-        try:
-            self.ask(self.policy)
-        except FAULTS as error:
-            raise self._blame(error) from error
-
     def take_in(self, slot: Slot) -> None:
-        view, queues, reply = self._view, self.queues, self.reply
-        backlog = view.backlog
+        view, reply = self._view, self.reply
         counted = slot.accepted == self._seen
         if slot.failed or not counted:
             self._put_back(slot.failed, not counted)
-        if slot.packets:
-            start = 0
-            for destination, count in slot.arrivals:
-                if counted or start >= self._arrivals_taken:
-                    queues[destination].extend(slot.packets[start : start + count])
-                    backlog[destination] += count
-                start += count
-        self._arrivals_taken = len(slot.packets)
+        start = 0
+        for destination, count in slot.arrivals:
+            if counted or start >= self._arrivals_taken:
+                self.queues[destination].extend(slot.packets[start : start + count])
+                view.backlog[destination] += count
+            start += count
+        self._arrivals_taken = start
         for place, flow, destination, _ in self._flows:
-            count = reply.admitted[place]
-            if count:
+            if count := reply.admitted[place]:
                 reply.admitted[place] = 0
                 if counted:
-                    backlog[destination] += count
-                    queue, packet = queues[destination], self._seen * self.spec.flow_count + flow
+                    view.backlog[destination] += count
+                    queue, packet = self.queues[destination], self._seen * self.spec.flow_count + flow
                     while count:
                         queue.append(packet)
                         count -= 1
@@ -173,43 +170,50 @@ class Node:
         self._sampled = slot.sampled
         view.harvest = slot.harvest
         battery = self.battery
-        if slot.listening != view.listening:
+        if slot.listening is not view.listening:
             view.listening = slot.listening
             battery.listen(slot.listening)
-        view.spent = battery.ledger.spent
-        view.energy = energy = UNLIMITED if battery.mains else battery.ledger.level
-        view.spendable = energy - battery.due if energy > battery.due else 0.0
-        if self._buffer != NEVER:
-            view.room = self._buffer - sum(backlog)
+        ledger, due = battery.ledger, battery.due
+        view.spent = ledger.spent
+        view.energy = energy = UNLIMITED if battery.mains else ledger.level
+        view.spendable = energy - due if energy > due else 0.0
+        if self._buffered:
+            view.room = self._buffer - sum(view.backlog)
 
-    def ask(self, policy: Policy) -> None:
+    def decide(self) -> None:
         """Note the policy's decision. Of its admissions, only what is offered, fits and is paid is kept."""
-        view, reply = self._view, self.reply
+        view, reply, policy = self._view, self.reply, self.policy
         if reply.prices:
             reply.prices.clear()
-        if self._sampled:
-            self._note_prices(policy.prices(view))
-        self._harvests, admit, sends = policy.decide(view)
+        try:
+            if self._sampled:
+                self._note_prices(policy.prices(view))
+            # Checked has made a user's sends whole.
+            self._harvests, admit, self._sends = policy.decide(view)  # type: ignore[assignment]
+        except FAULTS as error:
+            raise self._blame(error) from error
         room, self._sensing = view.room, 0.0
         for place, _, _, most in self._flows:
-            count = admit[place]
-            if count:
+            if count := admit[place]:
                 if count > view.offers[place] or count > room or count > most:
                     count = min(view.offers[place], room, most)
                 if self._senses:
                     count = self._sense(count, self.spec.flows[place].sense_energy)
                 reply.admitted[place] = count
                 room -= count
-        if sends or self._sends:
-            self._sends[:] = sends  # type: ignore[assignment]  # Checked has made a user's whole
-        reply.notes[:] = policy.notes
-        reply.next_report, reply.listening = policy.next_report, policy.listening
+        # These seldom change, and a message's fields are slow to set.
+        if reply.notes is not policy.notes or reply.next_report != policy.next_report:
+            reply.notes, reply.next_report = policy.notes, policy.next_report  # type: ignore[assignment]
+        if self._sleeps:
+            reply.listening = policy.listening
 
     def carry_out(self) -> None:
-        view = self._view
         power = self._transmit() if self._sends else 0.0
-        self.reply.outage = power > view.spendable - self._sensing + ROUNDING and power > 0
-        self.battery.step(view.harvest, self._harvests, self.battery.due, self._sensing, power)
+        view, battery = self._view, self.battery
+        if power or self.reply.outage:
+            self.reply.outage = power > view.spendable - self._sensing + ROUNDING and power > 0.0
+        if power or view.harvest or self._drains:
+            battery.step(view.harvest, self._harvests, battery.due, self._sensing, power)
 
     def _sense(self, wanted: int, energy: float) -> int:
         """How many of the packets the node can pay to make."""
@@ -232,12 +236,13 @@ class Node:
             count = 0
             if destination != NO_DESTINATION:
                 count = carried(view.channels[number], power, link.levels[0])
-                if count > view.backlog[destination] or count > most or count > self._granted[number]:
-                    count = min(view.backlog[destination], most, self._granted[number])
+                if count > view.backlog[destination] or count > most:
+                    count = lesser(view.backlog[destination], most)
+                if self._granted:
+                    count = lesser(count, self._granted[number])
             if link.per_packet:
-                count = min(
-                    count, affordable(min(view.spendable - self._sensing, self._max_power) - total, power)
-                )
+                budget = lesser(view.spendable - self._sensing, self._max_power)
+                count = lesser(count, affordable(budget - total, power))
                 if not count:
                     continue
                 total += power * count
@@ -248,8 +253,10 @@ class Node:
             if count:
                 queue = self.queues[destination]
                 if self._lifo:
-                    for _ in range(count):
+                    left = count
+                    while left:
                         reply.packets.append(queue.pop())
+                        left -= 1
                 else:
                     reply.packets.extend(queue[:count])
                     del queue[:count]

@@ -56,13 +56,15 @@ class PowerChoice:
             budget = self._choose_attempts(budget, backlog)
         if self.options:
             budget += ROUNDING
-            if budget < 2:  # no level is below 1, so only one link can be powered
+            if budget < 2.0:  # no level is below 1, so only one link can be powered
                 self._choose_one(budget)
             elif self._favourites(budget, False) <= budget:
                 self._favourites(budget, True)
             else:
                 self._knapsack(budget)
             self.options.clear()
+        if len(self.sends) > 1:
+            self.sends.sort()
         return self.sends
 
     def bid(
@@ -84,15 +86,9 @@ class PowerChoice:
         """Send what the leader has granted of the bid. `destinations` is by out-link."""
         self.sends[:] = [(link, p, destinations[link], self._limits[link]) for link, p in view.granted or ()]
 
-    def _send(self, link: int, power: float, destination: int, most: int) -> None:
-        place = len(self.sends)
-        while place and self.sends[place - 1][0] > link:
-            place -= 1
-        self.sends.insert(place, (link, power, destination, most))
-
     def _take(self, option: int) -> None:
         _, link, power, destination = self.options[option]
-        self._send(link, power, destination, NEVER)
+        self.sends.append((link, power, destination, NEVER))
 
     def _choose_attempts(self, budget: float, backlog: list[int]) -> float:
         """Returns what is left of the budget."""
@@ -107,7 +103,7 @@ class PowerChoice:
             del attempts[best : best + 1]
             count = min(most, left[destination], affordable(budget, energy))
             if count:
-                self._send(link, energy, destination, count)
+                self.sends.append((link, energy, destination, count))
                 left[destination] -= count
                 budget -= count * energy
         return budget
@@ -118,7 +114,7 @@ class PowerChoice:
             if power <= budget and (gain > most or (gain == most and power < least)):
                 most, least, chosen, carries = gain, power, link, destination
         if chosen >= 0:
-            self._send(chosen, least, carries, NEVER)
+            self.sends.append((chosen, least, carries, NEVER))
 
     def _favourites(self, budget: float, take: bool) -> float:
         """The power that each link's own best option adds up to."""

@@ -143,7 +143,7 @@ class CompiledSimulation(Simulation):
             raise RunError(f"slot {slot}: the compiled engine met {reason.what}; use --engine plain")
         program.memory.borrow_all()
         self._go_plain()
-        self.end_slot(decided=deciding)
+        self.end_slot(decided=sum(node is not None for node in self.nodes[:deciding]))
         where = f" ({reason.where})" if reason.where else ""
         log.warning(
             "note: on the plain engine from slot %d, since compiled code met %s%s", slot, reason.what, where

@@ -46,10 +46,10 @@ def play(state: State, width: int, count: int) -> None:
                 node.decide()
         begin_decision()
         state.deciding = -1
-        for number, node in enumerate(state.nodes):
+        for node in state.nodes:
             if node is not None:
                 node.carry_out()
-            emulator.book(number, node is not None)
+        emulator.book()
         emulator.carry()
         if (emulator.sampled and state.stops_at_samples) or emulator.slot >= emulator.next_boot_or_round:
             return

@@ -4,6 +4,9 @@ A flow values a packet at U' of its recent rate, and tops its queue up to where 
 Utility depends on the mean rate only, so admission can follow the queue closely at no cost.
 """
 
+from math import floor
+
+from lemcore.model.quick import clamp, greater, lesser
 from lemcore.model.utility import Utility
 
 _MEMORY = 350
@@ -25,14 +28,14 @@ class Admission:
 
     def admit(self, wanted: float, most: int) -> int:
         """`wanted` is how many packets the queue lacks. What is left of a packet is kept for later."""
-        amount = min(max(wanted + self.rate / 2, 0.0), most)
+        amount = clamp(wanted + self.rate / 2.0, 0.0, most)
         self.rate += (amount - self.rate) / self._memory
         self._tokens += amount
-        count = min(int(self._tokens), most)
+        count = lesser(floor(self._tokens), most)
         self._tokens -= count
         return count
 
     def retune(self, age: int, pace: float, least_memory: float) -> None:
-        few_packets = _LEAST_PACKETS / max(self.rate, 1e-3)
-        self._memory = min(max(_MEMORY * pace, few_packets, least_memory), age + 8)
+        few_packets = _LEAST_PACKETS / greater(self.rate, 1e-3)
+        self._memory = lesser(max(_MEMORY * pace, few_packets, least_memory), age + 8)
         self.value = self._utility.slope(self.rate)

@@ -13,6 +13,7 @@ be worth more than that, so reports are declined only where they cost far more t
 """
 
 from lemcore.model.network import UNLIMITED, NodeSpec
+from lemcore.model.quick import clamp, greater, lesser
 from node_agent.policies.adaptive.outlook import Outlook
 from node_agent.policies.shared.dry_spell import MEMORY
 from node_agent.rules.policy import View
@@ -84,24 +85,26 @@ class EnergyPrice:
 
     def observe(self, view: View) -> None:
         outlook, spendable = self.outlook, view.spendable
-        self._reserve = reserve = min(2 * outlook.spell.worst - outlook.spell.deficit, self._most_reserve)
-        self.free = outlook.observe(
-            view, spendable - reserve, max(self._capacity - reserve - self.range, 0.0)
+        self._reserve = reserve = lesser(
+            2.0 * outlook.spell.worst - outlook.spell.deficit, self._most_reserve
         )
-        self.budget = max(spendable - self._floor(), 0.0)
-        x = self.emptiness = min(max(1 - 2 * self.free / max(self.range, self._transmission), -1.5), 2.0)
+        self.free = outlook.observe(
+            view, spendable - reserve, greater(self._capacity - reserve - self.range, 0.0)
+        )
+        self.budget = greater(spendable - self._floor(), 0.0)
+        x = self.emptiness = clamp(1.0 - 2.0 * self.free / greater(self.range, self._transmission), -1.5, 2.0)
         scarcity = self._base + (self._base + self._value) * x * (_LINEAR + _CUBIC * x * x)
         need = outlook.need(self.usage)
-        risk = 1 - spendable / need if spendable < need else 0.0
-        price = max(self._most_caution * risk * risk, min(scarcity, self._ceiling))
+        risk = 1.0 - spendable / need if spendable < need else 0.0
+        price = greater(self._most_caution * risk * risk, lesser(scarcity, self._ceiling))
         overflow = spendable + view.harvest * self._node.hardware.efficiency - self._capacity
-        if overflow > 0:  # energy that is about to be lost is free
-            price *= max(1 - overflow / self._transmission, 0.0)
-            risk, self.emptiness = 0.0, min(x, -1.0)
-        self.price, self.short = price if price > 0 else 0.0, price > 0 or risk > 0
+        if overflow > 0.0:  # energy that is about to be lost is free
+            price *= greater(1 - overflow / self._transmission, 0.0)
+            risk, self.emptiness = 0.0, lesser(x, -1.0)
+        self.price, self.short = price if price > 0.0 else 0.0, price > 0.0 or risk > 0.0
 
     def _floor(self) -> float:
-        small = min(self._reserve, self._least_range / 2)
+        small = lesser(self._reserve, self._least_range / 2.0)
         if self._node.extremes.all_offered:
             return small if self._steady() else 0.0  # or reports would wait in vain
         return self._reserve if self._can_brown_out else small
@@ -121,22 +124,24 @@ class EnergyPrice:
         """
         outlook, leakage = self.outlook, self._node.hardware.leakage
         if self._spent >= 0:
-            self.usage += (view.spent - self._spent - self.usage * slots) / max(min(age, MEMORY / 50), slots)
+            self.usage += (view.spent - self._spent - self.usage * slots) / greater(
+                lesser(age, MEMORY / 50), slots
+            )
         self._spent, self._value = view.spent, _WORTH_SHARE * value
         income = outlook.payout if outlook.daily else outlook.surplus
         size = self._least_range + _SWINGS * outlook.swing
         if outlook.daily:
-            size = _SPARE_SHARE * min(outlook.surplus * outlook.profile.day, self._capacity)
+            size = _SPARE_SHARE * lesser(outlook.surplus * outlook.profile.day, self._capacity)
         if leakage:
-            size = min(size, _SPARE_SHARE * income / leakage)
-        self.range = min(max(size, self._least_range), self._capacity - self._reserve)
+            size = lesser(size, _SPARE_SHARE * income / leakage)
+        self.range = clamp(size, self._least_range, self._capacity - self._reserve)
         if self._node.extremes.all_offered and self.due + self.usage:
             self.discount = 1.0 if self._steady() else _DISCOUNT
             self._most_caution = earnings / (_DISCOUNT * (self.due + self.usage))
             self._ceiling = earnings / (self.discount * self.due) if self.due else UNLIMITED
-            income = max(income, self.discount * self.due)
-        income = max(income, (self._transmission + max(self.free, 0.0)) / (age + 1))
-        self.pace = max(self._transmission / income, 1.0)
-        time = (_DAILY_INTEGRAL_TIME if outlook.daily else _INTEGRAL_TIME) * max(self.range / income, 1.0)
-        step = (self._base + self._value) * min(self.emptiness, 1.0) * min(slots / time, 0.5)
-        self._base = min(max(self._base + step, 0.0), most, self._ceiling)
+            income = greater(income, self.discount * self.due)
+        income = greater(income, (self._transmission + greater(self.free, 0.0)) / (age + 1))
+        self.pace = greater(self._transmission / income, 1.0)
+        time = (_DAILY_INTEGRAL_TIME if outlook.daily else _INTEGRAL_TIME) * greater(self.range / income, 1.0)
+        step = (self._base + self._value) * lesser(self.emptiness, 1.0) * lesser(slots / time, 0.5)
+        self._base = min(greater(self._base + step, 0.0), most, self._ceiling)

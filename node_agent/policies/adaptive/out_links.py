@@ -2,13 +2,15 @@
 
 from lemcore.model.fields import NEVER
 from lemcore.model.network import Link, NodeSpec, carried
+from lemcore.model.quick import greater, lesser
 from node_agent.policies.adaptive.link_quality import LinkQuality
 from node_agent.policies.shared.routes import NO_ROUTE, NOTES
 from node_agent.rules.policy import View
 
 TOLL = 0.004
 """For the network's cheapest hop, as a share of a packet's worth: too little to turn traffic away."""
-_MOST_TOLLS = 20
+_MOST_TOLLS = 20.0
+_NO_LIMIT = float(NEVER)
 
 # A node's own notes, after those of its routes: its energy price; its buffer, or 0 while it cannot pay to
 # receive; the slot, as a sign of life; and the longest wait for a good channel on its routes.
@@ -37,9 +39,9 @@ class OutLinks:
     def _cost(self, view: View, number: int, link: Link, price: float, worth: float) -> float:
         """Of getting one packet across a link in its best state."""
         far, quality, channel = view.neighbours[number].notes, self.qualities[number], view.channels[number]
-        silent = far[self._own + CLOCK] < view.slot - self._node.extremes.advert_every
-        if silent and not channel and not view.asleep[number]:  # the far end is off
-            return NO_ROUTE
+        blocked = not (channel or view.asleep[number])
+        if blocked and far[self._own + CLOCK] < view.slot - self._node.extremes.advert_every:
+            return NO_ROUTE  # the far end is off
         packets = 0.0
         for power in link.levels:
             rate = carried(channel, power, link.levels[0])
@@ -51,8 +53,8 @@ class OutLinks:
             quality.observe(packets * view.delivery[number])
         if not quality.best:
             return NO_ROUTE
-        energy = 1 / max(quality.recent, 2 * quality.best / _MOST_TOLLS) + link.receive_energy
-        toll = TOLL * worth * min(energy * self._node.extremes.packets_per_power, _MOST_TOLLS)
+        energy = 1.0 / greater(quality.recent, 2.0 * quality.best / _MOST_TOLLS) + link.receive_energy
+        toll = TOLL * worth * lesser(energy * self._node.extremes.packets_per_power, _MOST_TOLLS)
         self.tolls[number] = toll + far[self._own + ENERGY_PRICE] * link.receive_energy
         return self.tolls[number] + price / quality.best
 
@@ -62,6 +64,6 @@ class OutLinks:
         rate, buffer = carried(view.channels[number], power, link.levels[0]), far.notes[self._own + BUFFER]
         if not buffer:
             return 0 if link.receive_energy else rate
-        if buffer < NEVER and self._node.far_hops[number][destination]:
-            return min(rate, int(min((buffer - sum(far.backlog)) / view.delivery[number], 1e15)))
+        if buffer < _NO_LIMIT and self._node.far_hops[number][destination]:
+            return lesser(rate, int(lesser((buffer - sum(far.backlog)) / view.delivery[number], 1e15)))
         return rate

@@ -5,7 +5,9 @@ in, and comes out at the steadiest rate that, by the forecast, neither empties n
 ahead. Reports get no such plan: to decline one on a forecast gains nothing unless the forecast comes true.
 """
 
+from lemcore.model.fields import NEVER
 from lemcore.model.network import NodeSpec
+from lemcore.model.quick import greater, lesser
 from node_agent.policies.shared.daily import DailyProfile
 from node_agent.policies.shared.dry_spell import MEMORY, DrySpell
 from node_agent.rules.policy import View
@@ -30,6 +32,7 @@ class Outlook:
     _node: NodeSpec
     _due: float
     _age: int
+    _day_slots: int
     _dark: bool
     """It has seen a slot whose harvest would not pay for listening."""
     _above: float
@@ -50,7 +53,7 @@ class Outlook:
         self.surplus = self.swing = self.night_store = self.payout = self._seen = self._expected = 0.0
         self._above = self._below = self._most_above = self._most_below = 0.0
         self._peak = self._days_peak = self._run_down = 0.0
-        self._age = 0
+        self._age, self._day_slots = 0, max(int(min(self.spell.day, NEVER)), 1)
 
     def observe(self, view: View, energy: float, size: float) -> float:
         """Of the `energy` at hand, returns what is not in the night store. That holds at most `size`."""
@@ -58,40 +61,42 @@ class Outlook:
         gain = view.harvest * hardware.efficiency
         surplus = self.spell.observe(gain)
         self._age += 1
-        self.surplus += (surplus - self.surplus) / min(self._age, MEMORY)
+        self.surplus += (surplus - self.surplus) / lesser(self._age, MEMORY)
         self._dark = self._dark or gain < hardware.idle_power
-        self._peak, self._days_peak = max(self._peak, view.energy), max(self._days_peak, view.energy)
-        self._run_down = min(self._run_down, self._peak - view.energy)
-        if self._age % max(int(day), 1) == 0:
+        if view.energy > self._days_peak:
+            self._peak, self._days_peak = greater(self._peak, view.energy), view.energy
+        self._run_down = lesser(self._run_down, self._peak - view.energy)
+        if self._age % self._day_slots == 0:
             self._run_down, self._days_peak = self._peak - self._days_peak, 0.0
         if day and self._node.extremes.all_offered:
             return energy
         self._note_swing(surplus - self.surplus)
-        return energy - self._store(view.slot, surplus, min(energy, size), size)
+        return energy - self._store(view.slot, surplus, lesser(energy, size), size)
 
     def need(self, usage: float) -> float:
         """The level below which the node may run out, if it spends `usage` in each slot beyond its due."""
         spell = self.spell
         slots = spell.worst / self._due if self._due else 0.0
         if self._dark and self._age < spell.day:  # it has yet to see a night, but must last one
-            slots = max(slots, spell.day / 2)
-        return max(DAYS_AHEAD * slots * (self._due + usage), self._run_down)
+            slots = greater(slots, spell.day / 2)
+        return greater(DAYS_AHEAD * slots * (self._due + usage), self._run_down)
 
     def _note_swing(self, excess: float) -> None:
-        self._above, self._below = max(self._above + excess, 0.0), max(self._below - excess, 0.0)
-        self._most_above = max(self._most_above, self._above)
-        self._most_below = max(self._most_below, self._below)
-        self.swing = min(self._most_above, self._most_below)  # a lasting change swings one way only
+        self._above, self._below = greater(self._above + excess, 0.0), greater(self._below - excess, 0.0)
+        if self._above > self._most_above or self._below > self._most_below:
+            self._most_above = greater(self._most_above, self._above)
+            self._most_below = greater(self._most_below, self._below)
+            self.swing = lesser(self._most_above, self._most_below)  # a lasting change swings one way only
 
     def _store(self, slot: int, surplus: float, most: float, size: float) -> float:
         """Returns what the night store holds at the start of this slot."""
         profile = self.profile
-        self.night_store = max(min(self.night_store, most), 0.0)
+        self.night_store = greater(lesser(self.night_store, most), 0.0)
         if profile.observe(slot, surplus) and profile.known():
             self._plan(size)
         held = self.night_store = self.night_store * self.daily
         if self.daily:
-            hourly = min(24 / profile.day, 1.0)
+            hourly = lesser(24 / profile.day, 1.0)
             self._seen += (surplus - self._seen) * hourly
             self._expected += (profile.means[profile.part] - self._expected) * hourly
             self.night_store += surplus - self.payout

@@ -10,6 +10,8 @@ distance, so a passing rise downstream makes this node wait rather than passing 
 Times are in paces: see `adaptive`.
 """
 
+from lemcore.model.quick import clamp, greater, lesser
+
 _TRANSMISSIONS = 1.5
 """The least target. It lets the next transmission be full."""
 _SPAN = 12
@@ -56,7 +58,7 @@ class PacketPrice:
 
     def at(self, backlog: int) -> float:
         price = self._usual + self.congestion + self._rise * (backlog - self.target)
-        return max(price, self.distance) + self._impatience * self._waited
+        return greater(price, self.distance) + self._impatience * self._waited
 
     def backlog_at(self, price: float) -> float:
         """The backlog at which the price would reach this."""
@@ -67,7 +69,7 @@ class PacketPrice:
     def observe(self, backlog: int, able: bool) -> None:
         """While the node is not `able` to send, no price would move its packets, so none builds up."""
         if self.told >= 0:  # the neighbours have advertised theirs by now, so the distance fits it
-            self._usual = min(self.distance, self.told)
+            self._usual = lesser(self.distance, self.told)
             self.congestion, self.told = self.told - self._usual, -1.0
         if able or backlog < self.target:
             self._excess += backlog - self.target
@@ -83,25 +85,25 @@ class PacketPrice:
         """More packets would have gained so much more in this slot, although some were being kept away."""
         if self.congestion:
             # No more than the packets are worth, or a high price would deepen the queue, and that the price.
-            loss = min(loss, self.worth * self.transmission)
+            loss = lesser(loss, self.worth * self.transmission)
             self._loss += loss
-            self.congestion = max(
+            self.congestion = greater(
                 self.congestion - _SHORTAGE_GAIN * loss / (self.target + self.transmission), 0.0
             )
 
     def retune(self, slots: int, age: int, pace: float, ceiling: float) -> None:
-        memory = min((_MEMORY if self.distance > self._usual else _SETTLING) * pace, age + 1)
-        self._usual += (self.distance - self._usual) * min(slots / memory, 1.0)
-        self.traffic += (self._sent - self.traffic * slots) / max(min(_MEMORY * pace, age), slots)
+        memory = lesser((_MEMORY if self.distance > self._usual else _SETTLING) * pace, age + 1)
+        self._usual += (self.distance - self._usual) * lesser(slots / memory, 1.0)
+        self.traffic += (self._sent - self.traffic * slots) / greater(lesser(_MEMORY * pace, age), slots)
         # The queue deepens until holding one more packet costs what the shortages lose.
-        fading = min(slots / (_MEMORY * pace), 1.0)
+        fading = lesser(slots / (_MEMORY * pace), 1.0)
         self._extra += self._loss / (self.worth * _HOLDING_COST * _MEMORY) - self._extra * fading
-        self.transmission = max(self.transmission * (1 - fading / 4), 1.0)
+        self.transmission = greater(self.transmission * (1 - fading / 4), 1.0)
         self.target = _TRANSMISSIONS * self.transmission + self._extra
         scale = self._usual + self.congestion + _LEAST_SCALE * self.worth
         self._rise = scale / (_SPAN * (self.target + self.transmission))
         step = self._rise * self._excess / (_SETTLING * pace)
-        self.congestion = min(max(self.congestion + step, 0.0), ceiling)
+        self.congestion = clamp(self.congestion + step, 0.0, ceiling)
         # Packets too few to fill a transmission, or whose best state never comes, must leave in the end.
         self._impatience = scale / (_MEMORY * pace * self.transmission)
         self._excess = self._loss = 0.0

@@ -19,6 +19,7 @@ from msgspec.structs import replace
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import NO_DESTINATION, Bid, Estimate, Prices
 from lemcore.model.network import ROUNDING, Link, NodeSpec, affordable, carried
+from lemcore.model.quick import clamp, greater, lesser
 from node_agent.policies.adaptive.admission import Admission
 from node_agent.policies.adaptive.energy_price import EnergyPrice
 from node_agent.policies.adaptive.out_links import BUFFER, CLOCK, ENERGY_PRICE, TOLL, WAIT, OutLinks
@@ -48,6 +49,7 @@ class Adaptive(Policy):
     _links: OutLinks
     _weights: list[tuple[float, int]]
     """By out-link, with the destination that gives the weight."""
+    _no_weights: list[tuple[float, int]]
     # By destination.
     _queues: list[PacketPrice]
     _prices: list[float]
@@ -81,7 +83,8 @@ class Adaptive(Policy):
         self.notes[self._own + BUFFER] = self._buffer = float(hardware.most_packets)
         self._choice = PowerChoice()
         self._links = OutLinks(node)
-        self._weights = [(0.0, NO_DESTINATION)] * links
+        self._no_weights = [(0.0, NO_DESTINATION)] * links
+        self._weights = self._no_weights.copy()
         self._queues = [PacketPrice(self._worth) for _ in node.destinations]
         self._prices, self._left = [0.0] * destinations, [0] * destinations
         self._admissions = [Admission(flow.utility) for flow in node.flows]
@@ -137,12 +140,14 @@ class Adaptive(Policy):
             self._follow_grant(view)
         else:
             self._consider(view)
-            self._choice.choose(self._budget(view), view.backlog)
+            if self.node.links:
+                self._choice.choose(self._budget(view), view.backlog)
         self._left[:] = view.backlog
         spent = self._keep_filled_sends(view) if self._choice.sends else 0.0
-        self._admit_reports(
-            view, (view.spendable if self.node.hardware.mains else self._energy.budget) - spent
-        )
+        if self._admit:
+            self._admit_reports(
+                view, (view.spendable if self.node.hardware.mains else self._energy.budget) - spent
+            )
         self._slept = 0 if view.listening else self._slept + 1
         self.listening = not self._energy.short or self._slept + 1 >= self._interval
         return True, self._admit, self._choice.sends
@@ -160,7 +165,7 @@ class Adaptive(Policy):
 
     def _budget(self, view: View) -> float:
         hardware = self.node.hardware
-        return min(hardware.max_power, view.spendable if hardware.mains else self._energy.budget)
+        return lesser(hardware.max_power, view.spendable if hardware.mains else self._energy.budget)
 
     def _consider(self, view: View) -> None:
         """Take in the slot, set the prices, and list the transmissions that are worth their cost."""
@@ -174,8 +179,7 @@ class Adaptive(Policy):
                 0.0 if short else self._buffer,
             )
         self._links.observe(view, self._energy.price, self._worth)
-        for number in range(len(node.links)):
-            self._weights[number] = 0.0, NO_DESTINATION
+        self._weights[:] = self._no_weights
         self._routes.update(view, self._links.costs)
         if view.slot - self._tuned >= _RETUNE or view.slot - self._born <= 2 * _RETUNE:
             self._retune(view)
@@ -184,16 +188,16 @@ class Adaptive(Policy):
         for d, queue in enumerate(self._queues):
             if 0 < node.hops[d] < NEVER:
                 # Without a route the last distance stands.
-                routed = notes[NOTES * d] < NO_ROUTE
-                if routed:
-                    queue.distance = notes[NOTES * d]
+                at, held = NOTES * d, view.backlog[d]
+                if routed := notes[at] < NO_ROUTE:
+                    queue.distance = notes[at]
                 route = self._routes.links[d]
                 asleep = route != NO_LINK and view.asleep[route]
-                queue.observe(view.backlog[d], routed and budget >= self._lowest and not asleep)
-                self._prices[d] = queue.at(view.backlog[d])
+                queue.observe(held, routed and budget >= self._lowest and not asleep)
+                self._prices[d] = price = queue.at(held)
                 if routed:
-                    notes[NOTES * d] = self._prices[d]
-                busy = busy or view.backlog[d] > 0 or queue.congestion > 0
+                    notes[at] = price
+                busy = busy or held > 0 or queue.congestion > 0.0
         if busy:
             self._attained = self._wanted = 0.0
             for number, link in enumerate(node.links):
@@ -208,21 +212,24 @@ class Adaptive(Policy):
         """List a link at one power, for the destination that gains most by it."""
         far, delivery, cost = view.neighbours[number], view.delivery[number], self._energy.price * power
         # Half a toll is waived, so the cheapest route and its near ties gain, and a hop sideways does not.
-        toll = self._links.tolls[number] - TOLL * self._worth / 2
+        toll = self._links.tolls[number] - TOLL * self._worth / 2.0
         best, chosen, most = 0.0, NO_DESTINATION, 0
         for d in link.destinations:
             weight = (self._prices[d] - far.notes[NOTES * d] - toll) * delivery
-            if weight <= 0 or not self._routes.allows(view, number, d):
+            if weight <= 0.0 or not self._routes.allows(view, number, d):
                 continue
             rate, held = self._links.rate(view, number, link, power, d), view.backlog[d]
             if link.per_packet:  # ranked by the gain for each packet across, so the cheapest route wins
                 gain = (weight - cost) / delivery if held and rate else 0.0
-                attained = (weight - cost) * min(rate, held)
-                wanted = (weight - cost) * min(rate, self._queues[d].target)
+                attained = (weight - cost) * lesser(rate, held)
+                wanted = (weight - cost) * lesser(rate, self._queues[d].target)
             else:
-                sent = min(rate, held)
-                gain = attained = weight * sent - cost - self._surcharge(number, d, power, sent * delivery)
-                wanted = weight * rate - cost - self._surcharge(number, d, power, rate * delivery)
+                sent = lesser(rate, held)
+                gain = attained = wanted = (
+                    weight * sent - cost - self._surcharge(number, d, power, sent * delivery)
+                )
+                if sent < rate:
+                    wanted = weight * rate - cost - self._surcharge(number, d, power, rate * delivery)
             if gain > best:
                 best, chosen, most = gain, d, rate
                 self._weights[number] = weight, d
@@ -242,8 +249,10 @@ class Adaptive(Policy):
         full, wasted energy is charged at up to the price of the packets that it could have carried.
         """
         energy, best = self._energy, self._links.qualities[number].best
-        price = min(max((1 + energy.emptiness) / 2, 0.0), 1.0) * self._prices[destination] * best
-        return max(price - energy.price, 0.0) * max(power - packets / best, 0.0)
+        if (wasted := power - packets / best) <= 0.0:
+            return 0.0
+        price = clamp((1.0 + energy.emptiness) / 2.0, 0.0, 1.0) * self._prices[destination] * best
+        return greater(price - energy.price, 0.0) * wasted
 
     def _keep_filled_sends(self, view: View) -> float:
         """Links that share a queue were each valued alone. Keep the first, and others while packets last.
@@ -254,11 +263,11 @@ class Adaptive(Policy):
         while place < len(sends):
             number, power, d, most = sends[place]
             link = self.node.links[number]
-            rate = min(carried(view.channels[number], power, link.levels[0]), most)
+            rate = lesser(carried(view.channels[number], power, link.levels[0]), most)
             if rate and left[d] and (rate <= left[d] or left[d] == view.backlog[d] or not self._energy.price):
-                self._queues[d].sent(min(rate, left[d]), self._links.rate(view, number, link, power, d))
-                spent += power * min(rate, left[d]) if link.per_packet else power
-                left[d] = max(left[d] - rate, 0)
+                self._queues[d].sent(lesser(rate, left[d]), self._links.rate(view, number, link, power, d))
+                spent += power * lesser(rate, left[d]) if link.per_packet else power
+                left[d] = greater(left[d] - rate, 0)
                 place += 1
             else:
                 del sends[place : place + 1]
@@ -266,9 +275,13 @@ class Adaptive(Policy):
 
     def _admit_reports(self, view: View, budget: float) -> None:
         for place, flow in enumerate(self.node.flows):
-            admission, d, most = self._admissions[place], flow.destination, min(view.offers[place], view.room)
+            admission, d, most = (
+                self._admissions[place],
+                flow.destination,
+                lesser(view.offers[place], view.room),
+            )
             if flow.sense_energy:
-                most = min(most, affordable(budget, flow.sense_energy))
+                most = lesser(most, affordable(budget, flow.sense_energy))
             value = admission.value - self._energy.price * flow.sense_energy
             wanted = self._queues[d].backlog_at(value) - self._left[d]
             if flow.offered and self._routes.links[d] == NO_LINK:  # the route may come back
@@ -282,7 +295,7 @@ class Adaptive(Policy):
         slots, self._tuned = view.slot - self._tuned, view.slot
         quality = 0.0
         for link in self._links.qualities:
-            quality = max(quality, link.best)
+            quality = greater(quality, link.best)
         quality = quality or 1 / self._lowest
         earnings = 0.0
         for queue in self._queues:
@@ -294,11 +307,11 @@ class Adaptive(Policy):
             if route != NO_LINK:
                 wait = self._links.qualities[route].wait
                 longest = max(longest, wait, 0.9 * view.neighbours[route].notes[self._own + WAIT])
-            queue.retune(slots, age, max(pace, wait / 4), 2 * node.extremes.slope)
+            queue.retune(slots, age, greater(pace, wait / 4), 2 * node.extremes.slope)
         self.notes[self._own + WAIT] = longest
         days = DAYS_AHEAD * energy.outlook.profile.day if energy.outlook.daily else 0.0
         for admission in self._admissions:
-            admission.retune(age, max(pace, longest / 2), days)
+            admission.retune(age, greater(pace, longest / 2), days)
         if node.hardware.max_sleep:
             self._plan_sleep()
 
@@ -307,10 +320,10 @@ class Adaptive(Policy):
         node, energy = self.node, self._energy
         received, intake = 0.0, 0.0
         for queue in self._queues:
-            received, intake = received + queue.traffic, max(intake, queue.transmission)
+            received, intake = received + queue.traffic, greater(intake, queue.transmission)
         for admission in self._admissions:
             received -= admission.rate
         thrifty = node.hardware.listen_power / (_LEAST_LISTENING * (energy.due + energy.usage) + ROUNDING)
-        self._interval = min(min(intake, self._buffer) / 2 / max(received, ROUNDING), thrifty)
+        self._interval = lesser(lesser(intake, self._buffer) / 2 / greater(received, ROUNDING), thrifty)
         if 0 in node.hops:
             self._interval = 0.0

@@ -6,6 +6,7 @@ the radio, and are filled again from whatever the battery holds beyond that stor
 """
 
 from lemcore.model.network import NodeSpec
+from lemcore.model.quick import greater, lesser
 from node_agent.policies.shared.dry_spell import DrySpell
 from node_agent.rules.policy import View
 
@@ -32,8 +33,8 @@ class Books:
         """`most` is the level at which the rule would stop harvesting."""
         spell, half = self._spell, self._capacity / 2
         spell.observe(view.harvest * self._efficiency)
-        store = max(_DAYS * spell.day * self._due, min(_SPELLS * spell.worst, half))
-        store = min(store, self._capacity - min(most, half) - self._due)
+        store = greater(_DAYS * spell.day * self._due, lesser(_SPELLS * spell.worst, half))
+        store = lesser(store, self._capacity - lesser(most, half) - self._due)
         left = self.level - (view.spent - self._spent)
-        self.level = max(min(max(left, view.spendable - store), most, view.spendable), 0.0)
+        self.level = greater(min(greater(left, view.spendable - store), most, view.spendable), 0.0)
         self._spent = view.spent

@@ -17,7 +17,8 @@ from typing import Literal
 
 from lemcore.model.fields import NEVER
 from lemcore.model.messages import NO_DESTINATION, Bid
-from lemcore.model.network import NodeSpec, carried
+from lemcore.model.network import Link, NodeSpec, carried
+from lemcore.model.quick import lesser
 from lemcore.model.utility import Utility
 from node_agent.policies.shared.books import Books
 from node_agent.rules.policy import Decision, Policy, SettingError, View
@@ -40,17 +41,21 @@ class Drift(Policy):
     V: float
     gamma: float
     energy_offset: float
-    _prudent: bool
+    _fixed_budget: float
+    """`max_power`, for a node that does not look at its battery. Otherwise 0."""
     _senses: bool
     _stays_on: bool
     """It pays to be on, and so the rule runs on `_books` and not on the whole battery."""
+    _as_published: bool
+    """It neither does that, nor is on mains."""
     _books: Books
     _seen: int
     _thresholds: list[list[float]]
     _flows: list[tuple[int, int, int]]
+    _links: list[tuple[int, Link]]
     _admit: list[int]
     _weights: list[tuple[float, int]]
-    """By out-link: its weight, and the first destination that attains it."""
+    """For a bid, by out-link: its weight, and the first destination that attains it."""
     _choice: PowerChoice
     _prices: list[float]
 
@@ -68,11 +73,14 @@ class Drift(Policy):
         self.V, self.theta, self.gamma, self.queue = V, theta, gamma, queue
         self.notes = [0.0] * (len(node.destinations) + (node.extremes.receive_energy > 0))
         self.energy_offset = -theta
-        self._prudent, self._senses = prudent, any(flow.sense_energy for flow in node.flows)
+        self._senses = any(flow.sense_energy for flow in node.flows)
         self._stays_on = node.hardware.idle_power > 0 and not node.hardware.mains
+        self._as_published = not (self._stays_on or node.hardware.mains)
+        self._fixed_budget = 0.0 if prudent or self._stays_on else node.hardware.max_power
         self._books, self._seen = Books(node), -1
         self._thresholds = [_thresholds(flow.utility, flow.max_rate, V) for flow in node.flows]
         self._flows = [(place, flow.destination, flow.max_rate) for place, flow in enumerate(node.flows)]
+        self._links = list(enumerate(node.links))
         self._admit = [0] * len(node.flows)
         self._weights = [(0.0, NO_DESTINATION)] * len(node.links)
         self._choice = PowerChoice()
@@ -81,10 +89,10 @@ class Drift(Policy):
     def decide(self, view: View) -> Decision:
         node, choice = self.node, self._choice
         backlog, offsets = view.backlog, self.notes
-        price = self._energy_price(view)
+        price = view.energy + self.energy_offset if self._as_published else self._energy_price(view)
         for place, destination, most in self._flows:
             cost = backlog[destination] + offsets[destination]
-            if self._senses and price < 0:
+            if self._senses and price < 0.0:
                 cost -= price * node.flows[place].sense_energy
             self._admit[place] = most - bisect_right(self._thresholds[place], cost)
         if node.extremes.receive_energy:
@@ -93,8 +101,11 @@ class Drift(Policy):
             self._follow_grant(view)
         elif node.links:
             self._weigh(view, price)
-            choice.choose(self._budget(view), backlog)
-        return price < 0 or self._stays_on, self._admit, choice.sends
+            if choice.options or choice.attempts:
+                choice.choose(self._fixed_budget or self._budget(view), backlog)
+            elif choice.sends:
+                choice.sends.clear()
+        return price < 0.0 or self._stays_on, self._admit, choice.sends
 
     def bid(self, view: View) -> Bid:
         price = self._energy_price(view)
@@ -119,17 +130,17 @@ class Drift(Policy):
         return self._books.level + self.energy_offset
 
     def _budget(self, view: View) -> float:
+        if self._fixed_budget:
+            return self._fixed_budget
         most = self.node.hardware.max_power
         if self._stays_on:
-            most = min(most, self._books.level)
-        elif not self._prudent:
-            return most
-        return min(after_sensing(self.node, view, self._admit) if self._senses else view.spendable, most)
+            most = lesser(most, self._books.level)
+        return lesser(after_sensing(self.node, view, self._admit) if self._senses else view.spendable, most)
 
     def _weigh(self, view: View, price: float) -> None:
-        """Note each out-link's weight, and list what adds to G."""
-        backlog, offsets, choice = view.backlog, self.notes, self._choice
-        for number, link in enumerate(self.node.links):
+        """Weigh each out-link, and list what adds to G."""
+        backlog, offsets, scheduled = view.backlog, self.notes, self.node.scheduled
+        for number, link in self._links:
             far = view.neighbours[number]
             best, chosen = 0.0, NO_DESTINATION
             for d in link.destinations:
@@ -141,14 +152,17 @@ class Drift(Policy):
                 if best <= 0:
                     best, chosen = 0.0, NO_DESTINATION
             best *= view.delivery[number]
-            self._weights[number] = best, chosen
+            if scheduled:
+                self._weights[number] = best, chosen
+            if not (best or price > 0.0):
+                continue
             channel, lowest = view.channels[number], link.levels[0]
             if link.per_packet:
-                if best and best + price * lowest > 0:
-                    most = min(carried(channel, lowest, lowest), self.node.extremes.link_rate)
-                    choice.attempts.append((best + price * lowest, number, lowest, chosen, most))
-            elif best or price > 0:
+                if best and best + price * lowest > 0.0:
+                    most = lesser(carried(channel, lowest, lowest), self.node.extremes.link_rate)
+                    self._choice.attempts.append((best + price * lowest, number, lowest, chosen, most))
+            else:
                 for power in link.levels:
                     gain = carried(channel, power, lowest) * best + price * power
-                    if gain > 0:
-                        choice.options.append((gain, number, power, chosen))
+                    if gain > 0.0:
+                        self._choice.options.append((gain, number, power, chosen))

@@ -4,10 +4,12 @@ It follows an imaginary twin that only pays its due. The *deficit* is how far th
 """
 
 from lemcore.model.network import NodeSpec
+from lemcore.model.quick import clamp, greater
 from node_agent.policies.shared.daily import DAY_SECONDS
 
 MEMORY = 100_000
 """Slots over which the past is forgotten: two months of minutes."""
+_FADING = 1 - 1 / MEMORY
 
 
 class DrySpell:
@@ -26,6 +28,6 @@ class DrySpell:
     def observe(self, gain: float) -> float:
         """Returns the part of the gain that would overflow the twin's battery."""
         deficit = self.deficit + self._due - gain
-        self.deficit = min(max(deficit, 0.0), self._capacity)
-        self.worst = max(self.worst * (1 - 1 / MEMORY), self.deficit)
-        return max(-deficit, 0.0)
+        self.deficit = clamp(deficit, 0.0, self._capacity)
+        self.worst = greater(self.worst * _FADING, self.deficit)
+        return greater(-deficit, 0.0)

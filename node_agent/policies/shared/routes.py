@@ -11,6 +11,8 @@ through itself. And where its news has stopped coming, it may be cut off, with d
 so it sends nothing that would lead further from the destination, in hops, than it is itself.
 """
 
+from math import floor
+
 from lemcore.model.fields import NEVER
 from lemcore.model.network import NodeSpec
 from node_agent.rules.policy import View
@@ -52,18 +54,18 @@ class Routes:
                 notes[at + 2] = view.slot
                 continue
             best, chosen, news = NO_ROUTE, NO_LINK, notes[at + 2]
-            for link in range(len(costs)):
-                if costs[link] < NO_ROUTE:
+            for link, cost in enumerate(costs):
+                if cost < NO_ROUTE:
                     far = view.neighbours[link].notes
                     if far[at + 2] > news:
                         news = far[at + 2]
-                    if costs[link] + far[at] < best and not self._leads_back(far[at + 1]):
-                        best, chosen = costs[link] + far[at], link
+                    if cost + far[at] < best and not self._leads_back(far[at + 1]):
+                        best, chosen = cost + far[at], link
             if news > notes[at + 2]:
                 self._heard[d], notes[at + 2] = view.slot, news
             notes[at], notes[at + 1] = best, 0.0
             if chosen != NO_LINK:
-                onward = int(view.neighbours[chosen].notes[at + 1]) & self._kept
+                onward = floor(view.neighbours[chosen].notes[at + 1]) & self._kept
                 notes[at + 1] = (onward << self._bits) + node.links[chosen].target + 1
             self.links[d] = chosen if chosen != NO_LINK and self._safe(view, chosen, d) else NO_LINK
 
@@ -80,7 +82,7 @@ class Routes:
         return fresh or self.node.far_hops[link][destination] < self.node.hops[destination]
 
     def _leads_back(self, path: float) -> bool:
-        digits = int(path)
+        digits = floor(path)
         while digits:
             if digits & ((1 << self._bits) - 1) == self.node.number + 1:
                 return True
