@@ -16,16 +16,20 @@ def boot(message: Boot) -> str | None:
 
 
 def slot(message: Slot, node: NodeSpec, notes: int) -> str | None:
-    destinations = len(node.destinations)
-    if not len(message.channels) == len(message.neighbours) == len(node.links):
+    destinations, links, amounts = len(node.destinations), len(node.links), message.channels
+    if not len(amounts) == len(message.neighbours) == links:
         return "a slot with the wrong number of links"
-    if len(message.delivery) not in (0, len(node.links)) or len(message.offers) not in (0, len(node.flows)):
-        return "a slot with deliveries or offers of the wrong size"
-    if len(message.asleep) not in (0, len(node.links)):
+    if message.delivery or message.offers:
+        if len(message.delivery) not in (0, links) or len(message.offers) not in (0, len(node.flows)):
+            return "a slot with deliveries or offers of the wrong size"
+        amounts = [*amounts, *message.delivery, *message.offers]
+    if message.asleep and len(message.asleep) != links:
         return "a slot with the wrong number of sleeping neighbours"
-    amounts = message.slot, message.harvest, message.ledger.level
-    if min(*amounts, *message.channels, *message.delivery, *message.offers) < 0:
+    if message.slot < 0 or message.harvest < 0.0 or message.ledger.level < 0.0:
         return "a slot with a negative amount"
+    for amount in amounts:
+        if amount < 0.0:
+            return "a slot with a negative amount"
     for advert in message.neighbours:
         if len(advert.backlog) != destinations or len(advert.notes) != notes:
             return "a slot with a neighbour's advert of the wrong size"
