@@ -58,11 +58,57 @@ def compiled(release, turns):
         )
 
 
+def thrifty(folder):
+    """The manual's first policy."""
+    page = (HERE.parent / "docs" / "policies.md").read_text()
+    Path(folder, "thrifty.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0])
+    return f"{folder}/thrifty.py:Thrifty"
+
+
+def users(_, turns):
+    with tempfile.TemporaryDirectory() as folder:
+        policy = thrifty(folder)
+        compare(
+            "paper, Thrifty, compiled against plain",
+            lambda: rate(HERE.parent, "paper", 10**7, policy, "--engine", "compiled"),
+            lambda: rate(HERE.parent, "paper", 30_000, policy, "--engine", "plain"),
+            True,
+            turns,
+        )
+
+
+def reboots(_, turns):
+    """A node of `paper` goes down in every sixth slot."""
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = tomllib.loads((HERE.parent / "lemnet/examples/paper.toml").read_text())
+        scenario["events"] = [{"slot": slot, "node": "2", "down": 1} for slot in range(6, 8000, 6)]
+        (file := Path(folder, "reboots.toml")).write_text(tomli_w.dumps(scenario | {"record_every": 1000}))
+        for policy in ("lem", "adaptive"):
+            compare(
+                f"1,333 reboots in 8,000 slots, {policy}, compiled against plain",
+                lambda policy=policy: rate(HERE.parent, file, 8000, policy, "--engine", "compiled"),
+                lambda policy=policy: rate(HERE.parent, file, 8000, policy, "--engine", "plain"),
+                True,
+                turns,
+            )
+
+
+def flat(_, turns):
+    """Needs numba. Neither side writes a folder."""
+    import flat_loop
+
+    scenario, results = lemnet.load("paper", slots=10**7), []
+
+    def ours():
+        results.append(lemnet.simulate(scenario, engine="compiled"))
+        return results[-1].timing["slots_per_second"]
+
+    compare("paper, lem, compiled against a flat loop", ours, lambda: flat_loop.lem(scenario, results[-1]), True, turns)
+
+
 def plain(release, turns):
     with tempfile.TemporaryDirectory() as folder:
-        page = (HERE.parent / "docs" / "policies.md").read_text()
-        Path(folder, "thrifty.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0])
-        for policy in ("lem", "adaptive", f"{folder}/thrifty.py:Thrifty"):
+        for policy in ("lem", "adaptive", thrifty(folder)):
             compare(
                 f"paper, {Path(policy).name}, plain",
                 lambda policy=policy: rate(HERE.parent, "paper", 30_000, policy, "--engine", "plain"),
@@ -127,7 +173,7 @@ def star(sensors):
     }
 
 
-BENCHMARKS = {f.__name__: f for f in (compiled, plain, year, ns3)}
+BENCHMARKS = {f.__name__: f for f in (compiled, users, reboots, flat, plain, year, ns3)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

@@ -18,13 +18,12 @@ log = logging.getLogger("lemnet")
 class MachineCode:
     def __init__(self, text: str, name: str) -> None:
         """The `name` is for the person who waits."""
-        triple = _target().triple
 
         def make(again: str) -> bytes:
             log.info("compiling the simulation for %s; this takes some seconds%s", name, again)
             return _object_file(text)
 
-        code = disk.kept(f"{llvmlite.__version__} {triple}\n{text}", make)
+        code = disk.kept(f"{llvmlite.__version__} {_target().triple} {_processor()}\n{text}", make)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
@@ -42,9 +41,17 @@ def _target() -> Any:
     return llvm.Target.from_triple(llvm.get_process_triple())
 
 
+@cache
+def _processor() -> tuple[str, str]:
+    """Its name and its features."""
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # an emulator may not say
+        return "", ""
+
+
 def _machine() -> Any:
-    """For any processor of this family, since machines may share a cache."""
-    return _target().create_target_machine(opt=2, jit=True)
+    return _target().create_target_machine(*_processor(), opt=2, jit=True)
 
 
 def _object_file(text: str) -> bytes:

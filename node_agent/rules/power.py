@@ -63,8 +63,6 @@ class PowerChoice:
             else:
                 self._knapsack(budget)
             self.options.clear()
-        if len(self.sends) > 1:
-            self.sends.sort()
         return self.sends
 
     def bid(
@@ -86,9 +84,15 @@ class PowerChoice:
         """Send what the leader has granted of the bid. `destinations` is by out-link."""
         self.sends[:] = [(link, p, destinations[link], self._limits[link]) for link, p in view.granted or ()]
 
+    def _send(self, link: int, power: float, destination: int, most: int) -> None:
+        place = len(self.sends)
+        while place and self.sends[place - 1][0] > link:
+            place -= 1
+        self.sends.insert(place, (link, power, destination, most))
+
     def _take(self, option: int) -> None:
         _, link, power, destination = self.options[option]
-        self.sends.append((link, power, destination, NEVER))
+        self._send(link, power, destination, NEVER)
 
     def _choose_attempts(self, budget: float, backlog: list[int]) -> float:
         """Returns what is left of the budget."""
@@ -103,7 +107,7 @@ class PowerChoice:
             del attempts[best : best + 1]
             count = min(most, left[destination], affordable(budget, energy))
             if count:
-                self.sends.append((link, energy, destination, count))
+                self._send(link, energy, destination, count)
                 left[destination] -= count
                 budget -= count * energy
         return budget
@@ -113,7 +117,9 @@ class PowerChoice:
         for gain, link, power, destination in self.options:
             if power <= budget and (gain > most or (gain == most and power < least)):
                 most, least, chosen, carries = gain, power, link, destination
-        if chosen >= 0:
+        if chosen >= 0 and self.sends:
+            self._send(chosen, least, carries, NEVER)
+        elif chosen >= 0:
             self.sends.append((chosen, least, carries, NEVER))
 
     def _favourites(self, budget: float, take: bool) -> float:

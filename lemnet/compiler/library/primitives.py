@@ -152,6 +152,11 @@ def place_in(frame: Frame, items: Value, index: Value) -> Value:
         frame.check(inside(word := ir.get(f"add i64 {index.words[0]}, {size.words[0]}")))
         return integer(word)
 
+    if index.known and index.constant < 0:
+        return from_the_end()
+    if index.known or not frame.guarded:  # our own code counts from the end only by a constant
+        frame.check(inside(index.words[0]))
+        return index
     return choose(frame, ir.flag(inside(index.words[0])), lambda: index, from_the_end, likely=True)
 
 
