@@ -78,16 +78,25 @@ def users(_, turns):
 
 
 def reboots(_, turns):
-    """A node of `paper` goes down in every sixth slot."""
+    """A sensor that browns out and reboots every few slots. Neither side counts its start-up."""
+    sensor = {"harvest": 1, "idle_power": 2, "battery": {"capacity": 10, "restart": 4}}
+    links, flows = (
+        [{"from": "sensor", "to": "sink", "channel": 1}],
+        [{"from": "sensor", "to": "sink", "max_rate": 1}],
+    )
+    scenario = {"slots": 80_000, "nodes": {"sensor": sensor, "sink": {}}, "links": links, "flows": flows}
+
+    def play(policy, engine):
+        result = lemnet.simulate(scenario, policy=policy, engine=engine)
+        assert result.nodes["sensor"]["brownouts"] > result.slots / 7, result.nodes["sensor"]["brownouts"]
+        return result.timing["slots_per_second"]
+
     with tempfile.TemporaryDirectory() as folder:
-        scenario = tomllib.loads((HERE.parent / "lemnet/examples/paper.toml").read_text())
-        scenario["events"] = [{"slot": slot, "node": "2", "down": 1} for slot in range(6, 8000, 6)]
-        (file := Path(folder, "reboots.toml")).write_text(tomli_w.dumps(scenario | {"record_every": 1000}))
-        for policy in ("lem", "adaptive"):
+        for policy in ("adaptive", thrifty(folder)):
             compare(
-                f"1,333 reboots in 8,000 slots, {policy}, compiled against plain",
-                lambda policy=policy: rate(HERE.parent, file, 8000, policy, "--engine", "compiled"),
-                lambda policy=policy: rate(HERE.parent, file, 8000, policy, "--engine", "plain"),
+                f"reboots, {Path(policy).name}, compiled against plain",
+                lambda policy=policy: play(policy, "compiled"),
+                lambda policy=policy: play(policy, "plain"),
                 True,
                 turns,
             )
@@ -103,7 +112,13 @@ def flat(_, turns):
         results.append(lemnet.simulate(scenario, engine="compiled"))
         return results[-1].timing["slots_per_second"]
 
-    compare("paper, lem, compiled against a flat loop", ours, lambda: flat_loop.lem(scenario, results[-1]), True, turns)
+    compare(
+        "paper, lem, compiled against a flat loop",
+        ours,
+        lambda: flat_loop.lem(scenario, results[-1]),
+        True,
+        turns,
+    )
 
 
 def plain(release, turns):

@@ -22,7 +22,11 @@ def _play(rows, slot, targets, first_link, gains, sink, offsets, margins, energy
     on_air = np.zeros((nodes, 8), np.int64)
     for row in rows:
         for node in range(nodes):
-            price, queue, column = energy[node] + margins[node], held[node] + offsets[node], node + first_link[node]
+            price, queue, column = (
+                energy[node] + margins[node],
+                held[node] + offsets[node],
+                node + first_link[node],
+            )
             admitted[node] = 0
             for gain in gains[node]:
                 admitted[node] += gain > queue

@@ -10,7 +10,7 @@ Whoever drives it, by function calls or by sockets, repeats three steps until `d
 The first two can be skipped while `slot < next_boot_or_round`. The emulator keeps its own count of every
 backlog, so it knows what a node held when that node dies.
 
-`open`, `book` and `carry` are the rules of a slot, which the compiled engine runs too. `open_slot` and
+`switch`, `open`, `book` and `carry` are the rules, which the compiled engine runs too. `open_slot` and
 `close_slot` join them to the world's draws, to replies from anywhere, and to interference.
 """
 
@@ -19,7 +19,6 @@ from bisect import insort
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 
 from channel_emulator.rules.conditions import Conditions
 from channel_emulator.rules.hop import Hop
@@ -67,6 +66,8 @@ class Emulator:
     hops: list[Hop]
     _out_hops: list[list[Hop]]
     _in_hops: list[list[Hop]]
+    _switches: list[Switch]
+    _live_switches: list[Switch]
     _slots: int
     _sample_every: int
 
@@ -99,54 +100,48 @@ class Emulator:
         self.payloads: Payloads | None = None
         if any(flow.max_waiting for flow in network.flows):
             self.payloads = Payloads(network, spec.world, self.stations, self.hops, self.packets)
-        self._switches = deque(switch for switch in spec.world.switches if not switch.live)
-        self._live_switches = deque(switch for switch in spec.world.switches if switch.live)
+        self._switches = [switch for switch in spec.world.switches if not switch.live]
+        self._live_switches = [switch for switch in spec.world.switches if switch.live]
         self._show_deliveries()
 
     @property
     def done(self) -> bool:
         return self.slot >= self._slots
 
-    def switched_by_events(self) -> list[int]:
-        """The nodes that are to be switched on or off before this slot."""
-        due = (
-            takewhile(lambda switch: switch.slot <= self.slot, s)
-            for s in (self._switches, self._live_switches)
-        )
-        return [switch.node for switches in due for switch in switches]
+    def boots(self) -> dict[int, Boot]:
+        """Apply the switches and restarts that are due, and say which nodes are to start now."""
+        return {node: self.boot(node) for node in self.switch()}
 
-    def boots(self, among: Sequence[int] | None = None) -> dict[int, Boot]:
-        """Apply the switches and restarts that are due, and say which nodes are to start now.
-
-        Whoever knows that only some nodes can be affected may name them.
-        """
-        slot, spec = self.slot, self.spec
+    def switch(self) -> list[int]:
+        """The first half of `boots`."""
+        slot, starting = self.slot, []
         while self._switches and self._switches[0].slot <= slot:
-            self._switch(self._switches.popleft())
-        boots = {}
-        for node in range(len(self.stations)) if among is None else among:
-            station = self.stations[node]
+            self._switch(self._switches.pop(0))
+        for node, station in enumerate(self.stations):
             if station.should_switch(slot):
                 station.switch(self.packets)
-            if station.should_boot(slot):
-                boots[node] = Boot(slot, station.spec, spec.policy, dict(spec.settings), station.broadcast)
+            if not (station.up or station.off) and station.down_until <= slot:
+                starting.append(node)
         if self.payloads is not None:
             self.payloads.lose_at_absent_nodes(slot)
-        self._find_next_boot_or_round()
-        return boots
+        self.find_next_boot_or_round()
+        return starting
+
+    def boot(self, node: int) -> Boot:
+        spec, station = self.spec, self.stations[node]
+        return Boot(self.slot, station.spec, spec.policy, dict(spec.settings), station.broadcast)
 
     def skip_to_slot(self) -> None:
         """`slot` and the books were set from a checkpoint. Pass over the world's past."""
         for switches in (self._switches, self._live_switches):
-            while switches and switches[0].slot < self.slot:
-                switches.popleft()
+            switches[:] = [switch for switch in switches if switch.slot >= self.slot]
         self.conditions.rows(self.slot)
 
     def switch_live(self) -> bool:
         """Apply one live switch, if one is due. A paused run has held its slot's boots and round already."""
         if not self._live_switches or self._live_switches[0].slot > self.slot:
             return False
-        self._switch(self._live_switches.popleft())
+        self._switch(self._live_switches.pop(0))
         self.next_boot_or_round = self.slot
         return True
 
@@ -159,23 +154,21 @@ class Emulator:
             self.next_boot_or_round = min(self.next_boot_or_round, switch.slot)
 
     def booted(self, answers: Mapping[int, Ready | None]) -> None:
-        """A node that gave no usable answer is tried again after the next slot."""
         for node, answer in answers.items():
-            station = self.stations[node]
-            if answer is None:
-                station.down_until = max(station.down_until, self.slot + 1)
-            elif station.down_until <= self.slot and not station.off:
-                station.up = station.reachable = True
-                station.boots += 1
-        self.ready(answers)
+            self.stations[node].booted(self.slot, answer)
+        self.find_next_boot_or_round()
 
     def ready(self, answers: Mapping[int, Ready | None]) -> None:
         """Nodes have taken new prices."""
         for node, answer in answers.items():
             if answer is not None:
-                self.stations[node].notes[:] = answer.notes
-                self.stations[node].next_report = answer.next_report
-        self._find_next_boot_or_round()
+                self.stations[node].ready(answer)
+        self.find_next_boot_or_round()
+
+    def find_next_boot_or_round(self) -> None:
+        due = [s.next_report if s.up else NEVER if s.off else s.down_until for s in self.stations]
+        due += [switches[0].slot for switches in (self._switches, self._live_switches) if switches]
+        self.next_boot_or_round = min(due)
 
     def crash(self, node: int) -> None:
         """A node's process is gone."""
@@ -262,6 +255,8 @@ class Emulator:
                 self.next_boot_or_round = station.next_report
             first, reply = 0, station.reply
             for link, _, destination, count in reply.transmissions:
+                if not count:
+                    continue
                 station.backlog[destination] -= count
                 station.held -= count
                 if not reply.outage:
@@ -309,11 +304,6 @@ class Emulator:
             )
             for number, link in enumerate(network.links)
         ]
-
-    def _find_next_boot_or_round(self) -> None:
-        due = [s.next_report if s.up else NEVER if s.off else s.down_until for s in self.stations]
-        due += [switches[0].slot for switches in (self._switches, self._live_switches) if switches]
-        self.next_boot_or_round = min(due)
 
     def _switch(self, switch: Switch) -> None:
         station = self.stations[switch.node]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from channel_emulator.rules.packet_ledger import FlowLedger, PacketLedger
 from lemcore.model.battery import Battery
 from lemcore.model.fields import NEVER
-from lemcore.model.messages import Advert, Prices, Reply, Slot
+from lemcore.model.messages import Advert, Prices, Ready, Reply, Slot
 from lemcore.model.network import ROUNDING, UNLIMITED, NodeSpec, affordable
 
 _MISSES_UNTIL_UNREACHABLE = 3
@@ -131,8 +131,19 @@ class Station:
             return False
         return self.battery.holds(self._restart) if self.off else not self.battery.holds(self.battery.due)
 
-    def should_boot(self, slot: int) -> bool:
-        return not (self.up or self.off) and self.down_until <= slot
+    def booted(self, slot: int, answer: Ready | None) -> None:
+        """A node that gave no usable answer is tried again after the next slot."""
+        if answer is None:
+            self.down_until = max(self.down_until, slot + 1)
+            return
+        if self.down_until <= slot and not self.off:
+            self.up = self.reachable = True
+            self.boots += 1
+        self.ready(answer)
+
+    def ready(self, answer: Ready) -> None:
+        self.notes[:] = answer.notes
+        self.next_report = answer.next_report
 
     def switch(self, ledger: PacketLedger) -> None:
         self.off = not self.off

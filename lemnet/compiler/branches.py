@@ -74,6 +74,8 @@ def split(
     kind: Kind = (),
 ) -> Value:
     """Translate `then` once for each of the value's types, or for each set that is alike `by` some test."""
+    if len(value.kind) == 1:
+        return then(value) or NONE
     alike: dict[Hashable, list[int]] = {}
     for tag, member in enumerate(value.kind):
         alike.setdefault(by(member), []).append(tag)

@@ -18,7 +18,10 @@ Word = int | str
 # each of which says where its next free byte is, where its block ends, and where that block began.
 NEXT, END, START = range(3)
 HEAP, SCRATCH, UNDO = 0, 3, 6
-ROOT, OUTSIDE, REFILL, PYTHON, ANSWER, CONTEXT_WORDS = range(9, 15)
+ROOT, OUTSIDE, REFILL, PYTHON, ANSWER, IMAGES, CONTEXT_WORDS = range(9, 16)
+
+ORIGINAL, COPY, SIZE, IMAGE_WORDS = range(4)
+"""An *image* is a copy of some new objects' memory, from which compiled code can make them new again."""
 
 DATA, LENGTH, ROOM, HEADER = range(4)
 """The words at a list's address: where its items begin, how many there are, and how many would fit."""

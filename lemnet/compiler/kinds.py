@@ -125,9 +125,9 @@ def part_names(cls: type) -> tuple[str, ...]:
 def width(kind: Kind) -> int:
     if len(kind) != 1:
         return 1 + max(width((member,)) for member in kind) if kind else 0
-    if isinstance(member := kind[0], Group):
-        return sum(map(width, member.parts))
-    return 0 if member in (NoneType, Absent) or isinstance(member, Fixed | Foreign | Temporary) else 1
+    if isinstance(member := kind[0], (type, ListOf, Record)):
+        return 0 if member is NoneType or member is Absent else 1
+    return sum(map(width, member.parts)) if isinstance(member, Group) else 0
 
 
 def members(kind: Kind) -> list[Type]:

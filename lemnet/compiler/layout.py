@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from lemnet.compiler.kinds import NUMBERS, WORD, Kind, ListOf, Place, Record, width
+from lemnet.compiler.kinds import NUMBERS, WORD, Kind, ListOf, Place, Record, is_ours, width
 
 _CODES: dict[object, str] = {int: "q", float: "d", bool: f"?{WORD - 1}x"}
 
@@ -20,6 +20,8 @@ class Field(NamedTuple):
     written: bool
     offset: int
     width: int
+    only: ListOf | Record | None
+    """Its one type, if that is a list's or an object's."""
 
 
 class Numbers(NamedTuple):
@@ -38,6 +40,8 @@ class Shape:
     numbers: Numbers
     written_numbers: Numbers
     others: list[Field]
+    trusted: bool
+    """Its class is ours, so its numbers are as annotated."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,14 @@ def lay_out(kept: Iterable[ListOf | Record], roots: list[Record]) -> Layouts:
             numbers = [field for field in fields if len(field.kind) == 1 and field.kind[0] in NUMBERS]
             written = _numbers([field for field in numbers if field.written])
             others = [field for field in fields if field not in numbers]
-            layouts.records[owner] = Shape(owner.size, fields, _numbers(numbers), written, others)
+            trusted = is_ours(owner.cls.__module__) and not owner.made
+            layouts.records[owner] = Shape(owner.size, fields, _numbers(numbers), written, others, trusted)
     return layouts
 
 
 def _field(name: str, place: Place) -> Field:
-    return Field(name, place.kind, place.loose, place.written, place.offset, width(place.kind))
+    only = place.kind[0] if len(place.kind) == 1 and isinstance(place.kind[0], ListOf | Record) else None
+    return Field(name, place.kind, place.loose, place.written, place.offset, width(place.kind), only)
 
 
 def _numbers(fields: list[Field]) -> Numbers:

@@ -28,9 +28,9 @@ class MachineCode:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
 
-    def function(self, name: str, arguments: int) -> Callable[..., int]:
-        """It lets other threads run, and is valid for as long as this object is."""
-        signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * arguments)
+    def function(self, name: str, arguments: int, long: bool) -> Callable[..., int]:
+        """It is valid for as long as this object is. A `long` one lets other threads run meanwhile."""
+        signature = (ctypes.CFUNCTYPE if long else ctypes.PYFUNCTYPE)(*[ctypes.c_int64] * (1 + arguments))
         return signature(self._engine.get_function_address(name))
 
 
@@ -62,7 +62,7 @@ def _object_file(text: str) -> bytes:
     except RuntimeError as error:
         raise Refusal(f"something that LLVM rejects ({str(error).strip().splitlines()[-1]})") from None
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=1)  # 2 and 3 take longer, for no quicker code
     # The loops are over a node's few links or flows, where these only cost time.
     tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, tuning)

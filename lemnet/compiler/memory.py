@@ -8,8 +8,7 @@ compiled code runs again.
 import ctypes
 import struct
 from array import array
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from types import MethodType, NoneType
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
-from lemnet.compiler.ir import DATA, HEADER, LENGTH, ROOM
+from lemnet.compiler.ir import DATA, HEADER, IMAGE_WORDS, LENGTH, ROOM
 from lemnet.compiler.kinds import WORD, Absent, Fixed, Foreign, Group, Kind, ListOf, Record, Type, width
 from lemnet.compiler.layout import Field, Layouts
 from lemnet.compiler.survey import Typed, parts_of, simple_type, usual_type
@@ -26,6 +25,11 @@ from lemnet.compiler.survey import Typed, parts_of, simple_type, usual_type
 _BYTES = memoryview((ctypes.c_char * 2**62).from_address(WORD))
 INTS: Any = _BYTES.cast("B").cast("q")
 FLOATS: Any = _BYTES.cast("B").cast("d")
+
+_HEADER = struct.Struct("=qqq")
+_REAL: Kind = (float,)
+_NUMBERS: dict[Kind, tuple[Any, str]] = {(int,): (INTS, "q"), _REAL: (FLOATS, "d")}
+"""The kinds of item that are copied all at once."""
 
 BLOCK_BYTES = 2**20
 _SPARE_ITEMS = 2
@@ -42,9 +46,12 @@ class Misfit(Exception):
 
 
 class Memory:
-    def __init__(self, layouts: Layouts, texts: dict[str, int], unchanging: tuple[type, ...]) -> None:
+    def __init__(
+        self, layouts: Layouts, texts: dict[str, int], unchanging: tuple[type, ...], images: int
+    ) -> None:
         """Objects of the `unchanging` classes are copied in once, with all that they hold."""
         self.typed: Typed = {}
+        self.images = np.zeros((images, IMAGE_WORDS), np.int64)
         self._layouts, self._texts, self._unchanging = layouts, texts, unchanging
         self._addresses: dict[int, int] = {}
         self._objects: dict[int, object] = {}
@@ -59,6 +66,10 @@ class Memory:
     @property
     def size(self) -> int:
         return self._bytes + _PYTHONS_BYTES * len(self._objects)
+
+    @property
+    def is_borrowed(self) -> bool:
+        return bool(self._borrowed)
 
     def block(self, size: int) -> int:
         """The address of so many bytes, which last as long as this does."""
@@ -87,9 +98,20 @@ class Memory:
     def borrow_all(self) -> None:
         self.borrow(list(self._objects.values()), deep=False)
 
-    def give_back(self) -> None:
-        """After a Misfit they all stay borrowed, and this memory is of no more use to compiled code."""
-        for key, value in list(self._borrowed.items()):
+    def give_back(self, imaged: Mapping[int, object]) -> None:
+        """After a Misfit they all stay borrowed, and this memory is of no more use to compiled code.
+
+        The `imaged` objects are new, and share nothing that changes. Compiled code can `restore` each.
+        """
+        borrowed = list(self._borrowed.items())
+        for number, value in imaged.items():
+            first, blocks = self._next, len(self._blocks)
+            self._address_of(
+                value, next(record for record in self._layouts.records if record.cls is type(value))
+            )
+            size = self._next - first if blocks == len(self._blocks) else 0
+            self.images[number] = first, ctypes.memmove(self._allocate(size // WORD), first, size), size
+        for key, value in borrowed:
             self._write_all(value, self.typed[key][1], self._addresses[key])
         self._borrowed.clear()
 
@@ -109,57 +131,63 @@ class Memory:
         return self._next - size
 
     def _address_of(self, value: Any, member: ListOf | Record) -> int:
-        if (address := self._addresses.get(id(value))) is not None:
+        """Of a value that has this type, or none yet."""
+        if (address := self._addresses.get(key := id(value))) is not None:
             return address
         if isinstance(member, Record):
             address = self._allocate(self._layouts.records[member].size)
         else:
-            room = len(value) + _SPARE_ITEMS * (not member.read_only)
+            room = len(value) + _SPARE_ITEMS
             address = self._allocate(HEADER + room * self._layouts.lists[member].width)
-            INTS[at(address) + DATA], INTS[at(address) + ROOM] = address + HEADER * WORD, room
-        if member.cls is tuple:  # it cannot change, so it need not be one object in all places
-            self._write_all(value, member, address)
-            return address
-        self._enter(value, member, address)
-        self._borrowed[id(value)] = value  # until all is written, in case something does not fit
+            _HEADER.pack_into(_BYTES, address - WORD, address + HEADER * WORD, 0, room)
+        if member.cls is not tuple:  # that cannot change, so it need not be one object in all places
+            self.typed[key], self._addresses[key] = (value, member), address
+            self._objects[address] = self._borrowed[key] = value
         self._write_all(value, member, address)
         return address
 
-    def _enter(self, value: object, member: ListOf | Record, address: int) -> None:
-        self.typed[id(value)], self._addresses[id(value)], self._objects[address] = (
-            (value, member),
-            address,
-            value,
-        )
-
     def _write_all(self, value: Any, member: ListOf | Record, address: int) -> None:
-        first = at(address)
+        first = address // WORD - 1
         if isinstance(member, ListOf):
-            self._write_items(value, self._layouts.lists[member], first)
+            if value or INTS[first + LENGTH]:
+                self._write_items(value, self._layouts.lists[member], first)
             return
         shape = self._layouts.records[member]
         fields, numbers = shape.fields, shape.numbers
-        with suppress(AttributeError, ArithmeticError, struct.error):
-            if tuple(map(type, values := numbers.get(value))) == numbers.types:
+        try:
+            values = numbers.get(value)
+            if shape.trusted or tuple(map(type, values)) == numbers.types:
                 numbers.format.pack_into(_BYTES, address - WORD, *values)
                 fields = shape.others
-        for name, kind, loose, _, offset, _ in fields:
-            self._write(getattr(value, name, Absent), kind, loose, first + offset)
+        except (AttributeError, struct.error):
+            pass
+        for name, kind, loose, _, offset, _, only in fields:
+            held = getattr(value, name, Absent)
+            if only and type(held) is only.cls and id(held) not in self.typed and not self._earlier:
+                INTS[first + offset] = self._address_of(held, only)  # the usual case, for a new object
+            else:
+                self._write(held, kind, loose, first + offset)
 
     def _write_items(self, items: Any, item: Field, header: int) -> None:
         count, kind = len(items), item.kind
         if count > INTS[header + ROOM]:
             INTS[header + DATA], INTS[header + ROOM] = self._allocate(2 * count * item.width), 2 * count
-        INTS[header + LENGTH], first = count, at(INTS[header + DATA])
-        if count > 1 and kind in ((int,), (float,)) and set(map(type, items)) == set(kind):
-            with suppress(OverflowError):
-                words, code = (INTS, "q") if kind == (int,) else (FLOATS, "d")
-                words[first : first + count] = array(code, items)
-                return
-        for place, value in enumerate(items):
-            self._write(value, kind, item.loose, first + place * item.width)
+        INTS[header + LENGTH], word = count, at(INTS[header + DATA])
+        if kind in _NUMBERS and (*{*map(type, items)},) == kind:
+            words, code = _NUMBERS[kind]
+            try:
+                words[word : word + count] = array(code, items)
+            except OverflowError:
+                raise Misfit from None
+            return
+        for value in items:
+            self._write(value, kind, item.loose, word)
+            word += item.width
 
     def _write(self, value: Any, kind: Kind, loose: bool, word: int) -> None:
+        if kind == _REAL and type(value) is float:
+            FLOATS[word] = value
+            return
         known = self.typed.get(id(value)) or self._earlier.get(id(value))
         member = known[1] if known else simple_type(value) or usual_type(value, kind)
         if member is int and loose and int not in kind:
@@ -170,7 +198,7 @@ class Memory:
             raise Misfit
         if len(kind) > 1:
             INTS[word], word = kind.index(member), word + 1
-        if isinstance(member, ListOf | Record):
+        if isinstance(member, (ListOf, Record)):
             INTS[word] = self._address_of(value, member)
         elif member is float:
             FLOATS[word] = value
@@ -197,7 +225,7 @@ class Memory:
             item = self._layouts.lists[member]
             if stale and item.written:
                 value[:] = self._items(item, first)
-            elif self._deep and item.kind not in ((int,), (float,)):
+            elif self._deep and item.kind not in _NUMBERS:
                 self._items(item, first)
             return
         shape, assign = self._layouts.records[member], force_setattr if isinstance(value, Struct) else _ASSIGN
@@ -205,7 +233,7 @@ class Memory:
             numbers = shape.written_numbers
             for name, number in zip(numbers.names, numbers.format.unpack_from(_BYTES, address - WORD)):
                 assign(value, name, number)
-        for name, kind, _, written, offset, _ in shape.others:
+        for name, kind, _, written, offset, _, _ in shape.others:
             if self._deep or (written and stale):
                 field = self._value(kind, first + offset)
                 if written and stale and field is not Absent:
@@ -213,8 +241,8 @@ class Memory:
 
     def _items(self, item: Field, header: int) -> list[Any]:
         first, count = at(INTS[header + DATA]), INTS[header + LENGTH]
-        if item.kind in ((int,), (float,)):
-            return list((INTS if item.kind == (int,) else FLOATS)[first : first + count])
+        if item.kind in _NUMBERS:
+            return list(_NUMBERS[item.kind][0][first : first + count])
         if any(isinstance(member, Foreign) for member in item.kind):
             return []
         return [self._value(item.kind, first + place * item.width) for place in range(count)]
@@ -223,7 +251,7 @@ class Memory:
         member: Type = kind[0]
         if len(kind) > 1:
             member, word = kind[INTS[word]], word + 1
-        if isinstance(member, ListOf | Record):
+        if isinstance(member, (ListOf, Record)):
             return self._object(member, INTS[word])
         if member is int or member is bool:
             return member(INTS[word])
@@ -245,7 +273,8 @@ class Memory:
         if (value := self._objects.get(address)) is None:  # compiled code has made it
             cls: Any = member.cls
             value = cls(*[None] * len(cls.__struct_fields__)) if issubclass(cls, Struct) else cls.__new__(cls)
-            self._enter(value, member, address)
+            self.typed[id(value)], self._addresses[id(value)] = (value, member), address
+            self._objects[address] = value
             self._refresh(value, member, address, new=True)
         elif self._deep and id(value) not in self._visited:
             self._refresh(value, member, address)

@@ -2,7 +2,7 @@
 
 import ctypes
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from types import FunctionType
 from typing import Any
@@ -39,9 +39,11 @@ class Compiled:
 
 
 class Program:
-    def __init__(self, compiled: Compiled, root: object, unchanging: tuple[type, ...] = ()) -> None:
+    def __init__(
+        self, compiled: Compiled, root: object, unchanging: tuple[type, ...] = (), images: int = 0
+    ) -> None:
         """Raises Refusal, or Misfit if what has been compiled already does not fit this root."""
-        self._compiled, self._root, self._unchanging = compiled, root, unchanging
+        self._compiled, self._root, self._unchanging, self._images = compiled, root, unchanging, images
         self.outside = compiled.translator.survey.outside
         """The users' module and class variables. Borrow it before any of their code runs in Python."""
         self._callbacks = _Callback(self._refill), _Callback(self._ask_python)
@@ -51,12 +53,17 @@ class Program:
             self._fill(compiled.latest[0], {})
             self._link(*compiled.latest)
 
-    def call(self, function: Callable[..., None], *numbers: int, shown: Shown = ()) -> Reason | None:
-        """Returns why it gave up, if it did. Users' changes since `begin_decision` have then been undone."""
+    def call(
+        self, function: Callable[..., None], *numbers: int, shown: Shown = (), long: bool = False
+    ) -> Reason | None:
+        """Returns why it gave up, if it did. Users' changes since `begin_decision` have then been undone.
+
+        A `long` call lets other threads run. It takes milliseconds to get Python back from one that is busy.
+        """
         for items, values in shown:
             self.memory.point(items, values.ctypes.data, values.size)
         try:
-            status = self._entries[function](self._context, *numbers)
+            status = self._entries[function, long](self._context, *numbers)
         finally:
             for items, _ in shown:
                 self.memory.point(items, WORD, 0)
@@ -69,10 +76,10 @@ class Program:
             raise MemoryError
         return reason
 
-    def give_back(self) -> None:
+    def give_back(self, imaged: Mapping[int, object] | None = None) -> None:
         """Compiles again if Python has stored a new type. After a Refusal, Python has all of the objects."""
         try:
-            self.memory.give_back()
+            self.memory.give_back(imaged or {})
         except (Misfit, RecursionError):
             self.memory.borrow_all()
             self._translate(self.memory.typed)
@@ -102,11 +109,14 @@ class Program:
 
     def _fill(self, translation: Translation, typed: Typed) -> None:
         layouts = translation.layouts
-        self.memory = memory = Memory(layouts, self._compiled.translator.survey.texts, self._unchanging)
+        self.memory = memory = Memory(
+            layouts, self._compiled.translator.survey.texts, self._unchanging, self._images
+        )
         self._context = memory.block(ir.CONTEXT_WORDS * WORD)
         context = at(self._context)
         INTS[context + ir.ROOT] = memory.add(self._root, layouts.root, typed)
         INTS[context + ir.OUTSIDE] = memory.add(self.outside, layouts.outside, typed)
+        INTS[context + ir.IMAGES] = memory.images.ctypes.data
         for word, callback in zip((ir.REFILL, ir.PYTHON), self._callbacks):
             INTS[context + word] = ctypes.cast(callback, ctypes.c_void_p).value
         for arena, size in ((ir.HEAP, BLOCK_BYTES), (ir.SCRATCH, BLOCK_BYTES), (ir.UNDO, _UNDO_BYTES)):
@@ -117,8 +127,9 @@ class Program:
     def _link(self, translation: Translation, code: MachineCode) -> None:
         self._translation, self._reasons, self._code = translation, translation.reasons, code
         self._entries: dict[Any, Callable[..., int]] = {
-            function: code.function(function.__name__, function.__code__.co_argcount)
+            (function, long): code.function(function.__name__, function.__code__.co_argcount, long)
             for function in self._compiled.functions
+            for long in (False, True)
         }
 
     def _open_block(self, arena: int, size: int) -> None:

@@ -184,7 +184,7 @@ def parts_of(value: Any) -> tuple[Any, ...] | None:
 def usual_type(value: Any, kind: Kind) -> Group | ListOf | Record | None:
     """The first of a kind's types that has the value's class and shape."""
     for member in kind:
-        if isinstance(member, ListOf | Record) and member.cls is type(value):
+        if isinstance(member, (ListOf, Record)) and member.cls is type(value):
             return member
         if isinstance(member, Group) and (member.cls, len(member.parts)) == (
             type(value),

@@ -1,6 +1,6 @@
 """The plain engine: the emulator, the nodes and the leader in one process, joined by function calls."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from channel_emulator.rules.emulator import Emulator
 from leader.rules.learning import learn
@@ -8,6 +8,24 @@ from leader.rules.scheduler import Scheduler
 from lemcore.model.messages import Slot
 from lemnet.scenario.scenario import Scenario
 from node_agent.rules.node import Node
+
+
+def switch(emulator: Emulator, nodes: list[Node | None]) -> list[int]:
+    """Drop the nodes that go down before this slot. Returns those that are to boot."""
+    starting = emulator.switch()
+    for number in emulator.absent():
+        nodes[number] = None
+    return starting
+
+
+def adopt(emulator: Emulator, nodes: list[Node | None], booted: list[Node]) -> None:
+    """Link new nodes to their stations for good, where a node in another process gets new messages."""
+    for node in booted:
+        nodes[node.spec.number], station = node, emulator.stations[node.spec.number]
+        node.attach(station.message)
+        station.reply = node.reply
+        station.booted(emulator.slot, node.ready())
+    emulator.find_next_boot_or_round()
 
 
 class Simulation:
@@ -35,10 +53,10 @@ class Simulation:
         """Between two steps: set a battery's level."""
         self.emulator.stations[node].battery.correct(level)
 
-    def prepare(self, among: Sequence[int] | None = None) -> None:
+    def prepare(self) -> None:
         """Boot the nodes, and hold the learning round, that are due before the next slot."""
         while self.emulator.slot >= self.emulator.next_boot_or_round:
-            self._boot(among)
+            self._boot()
             if self.emulator.learning_due:
                 self._learn()
             if not self.emulator.switch_live():
@@ -76,17 +94,20 @@ class Simulation:
         for number, grant in scheduler.grant([node.bid() for node in up.values()]).items():
             up[number].accept(grant)
 
-    def _boot(self, among: Sequence[int] | None) -> None:
-        booted = {number: Node(boot, self._policy) for number, boot in self.emulator.boots(among).items()}
-        for number in self.emulator.absent():
-            self.nodes[number] = booted.get(number)
-        for number, node in booted.items():  # for good, where a node in another process gets new messages
-            node.attach(self.emulator.stations[number].message)
-            self.emulator.stations[number].reply = node.reply
+    def _boot(self) -> None:
+        self._adopt([Node(self.emulator.boot(number), self._policy) for number in self._switch()])
+
+    def _switch(self) -> list[int]:
+        return switch(self.emulator, self.nodes)
+
+    def _adopt(self, booted: list[Node]) -> None:
+        adopt(self.emulator, self.nodes, booted)
+        self._find_those_up()
+
+    def _find_those_up(self) -> None:
         self._up = [
             (node, s.message) for node, s in zip(self.nodes, self.emulator.stations) if node is not None
         ]
-        self.emulator.booted({number: node.ready() for number, node in booted.items()})
 
     def _learn(self) -> None:
         emulator = self.emulator

@@ -23,6 +23,11 @@ _REFINEMENTS = 4
 
 
 class Lem(Drift):
+    learning_slots: int
+    _reports: list[int]
+    _informed_at: int
+    _has_old_prices: bool
+
     def __init__(
         self,
         node: NodeSpec,
@@ -42,13 +47,13 @@ class Lem(Drift):
         self.margin: float = V ** (1 - c / 2) * (log_v if tuning == "simulation" else log_v**2)
         self._relearns = relearn == "on-change"
         self.estimator = self._statistics = Estimator(node, self._changed if self._relearns else None)
-        self._reports: list[int] = []
+        self._reports = []
         self._informed_at = 0
-        self._reported = False
+        self._reported = self._has_old_prices = False
 
     def start(self, slot: int) -> None:
         self._informed_at = slot + self.learning_slots
-        self._plan([self._informed_at])
+        self._plan([] if self._has_old_prices else [self._informed_at])
 
     def report(self, slot: int) -> Estimate:
         # After a reboot, another node's round may find this one with too little seen. It then asks again.
@@ -62,6 +67,7 @@ class Lem(Drift):
         ]
         self.energy_offset = self.V * prices.energy - self.margin
         if not self._reported:  # these are the prices from before a reboot
+            self._has_old_prices = True
             self._plan([])
         elif prices.slot >= self._informed_at and not self._relearns:
             self.estimator = None

@@ -46,6 +46,7 @@ def _fingerprint(state: list[float]) -> float:
 class Stats(Policy):
     _key: int
     _draws: int
+    _born: int
     _rates: list[float]
     """By flow: packets in a slot, or with offered traffic the share of it to admit."""
     _plan: list[Choices]

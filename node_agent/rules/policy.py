@@ -84,7 +84,10 @@ class Policy:
         self.node = node
 
     def start(self, slot: int) -> None:
-        """The node has booted, and `slot` is its first."""
+        """The node has booted, and `slot` is its first.
+
+        A built-in policy that has not yet decided can be started again, as if it had booted then instead.
+        """
 
     def decide(self, view: View) -> Decision:
         raise NotImplementedError("a policy must define decide(self, view)")

@@ -12,6 +12,7 @@ import lemnet
 from both_engines import assert_engines_agree
 from commands import untimed
 from lemnet.running.compiled import engine
+from lemnet.running.compiled.rebooting import boots_alike
 from node_agent.policies.lem import Lem
 
 ROOT = Path(__file__).parents[2]
@@ -30,8 +31,29 @@ def manuals(name):
 )
 def test_the_manuals_examples(tmp_path, name, scenario):
     (file := tmp_path / "mine.py").write_text(manuals(name))
-    result = assert_engines_agree(lemnet.load(scenario, slots=800, policy=f"{file}:{name}"), tmp_path)
-    assert result.packets["delivered"] > 10
+    weak = {"nodes.2.idle_power": 1, "nodes.2.battery.restart": 9} if scenario == "paper" else {}
+    loaded = lemnet.load(scenario, slots=800, policy=f"{file}:{name}", set=weak)
+    assert assert_engines_agree(loaded, tmp_path).packets["delivered"] > 10
+    assert boots_alike(loaded.policy.kind)
+
+
+@pytest.mark.parametrize(
+    "members, alike",
+    [
+        ("def __init__(self, node): self.x = [math.sqrt(k) + SCALE for k in range(3)]", True),
+        ("def __init__(self, node): self.x = random.random()", False),
+        ("def __init__(self, node): self.x = SEEN", False),
+        ("def __init__(self, node, x=[]): self.x = x", False),
+        ("def __init__(self, node): self.__class__.x = 1", False),
+        ("def __init__(self, node): self.count()\n def count(self): SEEN.append(1)", False),
+        ("def start(self, slot): self.born = slot", False),
+        ("table = []", False),
+    ],
+)
+def test_only_a_constructor_that_keeps_to_itself_is_skipped_in_a_reboot(members, alike):
+    names = {"Policy": lemnet.Policy, "math": math, "random": random, "SCALE": 2, "SEEN": []}
+    exec(f"class Mine(Policy):\n {members}", names)
+    assert boots_alike(names["Mine"]) == alike
 
 
 class Learner(lemnet.Policy):

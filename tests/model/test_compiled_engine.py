@@ -16,6 +16,7 @@ from both_engines import assert_engines_agree
 from lemnet.compiler import cache
 from lemnet.running import engines
 from lemnet.running.compiled import engine
+from node_agent.shell.catalog import BUILT_IN
 from random_scenarios import POLICIES, device_scenarios, scenarios
 
 
@@ -33,6 +34,11 @@ def test_random_scenarios(tmp_path_factory):
     shift = {"policy.relearn": "on-change", "policy.V": 30, "events.*.slot": 600}
     assert len(assert_engines_agree(lemnet.load("paper-shift", slots=1200, set=shift)).learning) > 1
     assert_engines_agree(lemnet.load("field", slots=600, set={"slot_seconds": "10 min"}))
+    # And reboots from an image: before, between and after the learning rounds.
+    weak = {"nodes.2.idle_power": 1, "nodes.2.battery.restart": 9, "nodes.2.battery.capacity": 500}
+    for name in BUILT_IN:
+        result = assert_engines_agree(lemnet.load("paper", slots=1500, policy=name, set=weak))
+        assert result.nodes["2"]["brownouts"] > 20
     flood = {"policy": {"name": "shortest"}, "flows.*.max_rate": 50}
     assert assert_engines_agree(lemnet.load("paper", slots=500, set=flood)).packets["queued"] > 50_000
 

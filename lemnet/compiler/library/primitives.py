@@ -10,10 +10,15 @@ from lemnet.compiler.calls import Stream, call, special
 from lemnet.compiler.frame import TURNS, Frame
 from lemnet.compiler.ir import (
     ANSWER,
+    COPY,
+    IMAGE_WORDS,
+    IMAGES,
     LENGTH,
     NEXT,
+    ORIGINAL,
     PYTHON,
     SCRATCH,
+    SIZE,
     START,
     UNDO,
     Value,
@@ -22,7 +27,7 @@ from lemnet.compiler.ir import (
     integer,
     number,
 )
-from lemnet.compiler.kinds import NUMBERS, Fixed, Group, class_of
+from lemnet.compiler.kinds import NUMBERS, WORD, Fixed, Group, class_of
 from lemnet.compiler.library.table import primitive, stands_for
 
 _MOST_TURNS = 10**9
@@ -44,6 +49,18 @@ def begin_decision(frame: Frame) -> None:
         )
     ir.do(f"store i64 {_MOST_TURNS}, ptr {ir.variable(TURNS)}")
     ir.do('fence syncscope("singlethread") seq_cst')  # the same words are about to belong to other regions
+
+
+@primitive
+def restore(frame: Frame, image: Value) -> Value:
+    """Put back the objects that were given with this number. Returns whether there are any."""
+    ir = frame.ir
+    entry = ir.get(f"mul i64 {image.words[0]}, {IMAGE_WORDS * WORD}")
+    entry = ir.get(f"add i64 {entry}, {ir.load('%context', IMAGES, IMAGES)}")
+    ends = [f"ptr {ir.pointer(ir.load(entry, end, IMAGES))}" for end in (ORIGINAL, COPY)]
+    size = ir.load(entry, SIZE, IMAGES)
+    ir.do(ir.call("void", "llvm.memcpy.p0.p0.i64", *ends, f"i64 {size}", "i1 false"))
+    return operators.truth(frame, integer(size))
 
 
 @primitive
@@ -140,7 +157,8 @@ def skip(frame: Frame, items: Value, count: Value) -> None:
 @primitive
 def place_in(frame: Frame, items: Value, index: Value) -> Value:
     """The index, counted from the start. Gives up if there is no such item."""
-    ir, index, size = frame.ir, whole(frame, index), count(frame, items)
+    ir, size = frame.ir, count(frame, items)
+    index = integer(whole(frame, index).words[0])
     if index.known and size.known:
         within = -size.constant <= index.constant < size.constant
         return number(index.constant % size.constant) if within else frame.give_up()
@@ -154,7 +172,7 @@ def place_in(frame: Frame, items: Value, index: Value) -> Value:
 
     if index.known and index.constant < 0:
         return from_the_end()
-    if index.known or not frame.guarded:  # our own code counts from the end only by a constant
+    if index.known:
         frame.check(inside(index.words[0]))
         return index
     return choose(frame, ir.flag(inside(index.words[0])), lambda: index, from_the_end, likely=True)

@@ -1,7 +1,10 @@
 """A simulation whose slots run in compiled code. Boots, learning rounds and samples are Python's, as ever.
 
-Python borrows only what each of those touches, so that a boot costs little even in a large network. A
-user's code can reach whatever any of its policies holds, so those are always borrowed together.
+Python borrows only what each of those touches. A user's code can reach whatever any of its policies holds, so
+those are always borrowed together.
+
+A node is made in Python for its first reboot. If its policy allows (see `rebooting`), later ones restore an
+image of that node without leaving compiled code, until a learning round makes the image out of date.
 """
 
 import logging
@@ -15,17 +18,21 @@ from channel_emulator.rules.random_processes import Floats, step_in_python
 from leader.rules.solving import Abandoned
 from lemcore.collector import collector_paused
 from lemcore.errors import InputError, RunError
-from lemcore.model.fields import Frozen
+from lemcore.model.fields import NEVER, Frozen
 from lemnet.compiler.frame import Reason, Refusal
 from lemnet.compiler.memory import Memory, Misfit
 from lemnet.compiler.program import Compiled, Program
 from lemnet.running.compiled import loop
+from lemnet.running.compiled.rebooting import boots_alike
 from lemnet.running.plain import Simulation
 from lemnet.scenario.scenario import Scenario
 from node_agent.rules.checked import is_built_in
+from node_agent.rules.node import Node
 
 _TURN_SECONDS = 0.1
 """About the longest that compiled code runs at a time, so that Ctrl-C is heard."""
+_LONG_SECONDS = 0.002
+"""After a turn so long, the next lets the bound's thread run."""
 _UNCOUNTED_ROWS = 500_000
 """In the logs of all the estimators together."""
 _LEAST_GARBAGE, _PACKET_BYTES = 2**25, 64
@@ -45,11 +52,11 @@ class CompiledSimulation(Simulation):
         """If it `insists`, a policy that does not compile raises InputError, and is not played plain."""
         with collector_paused():
             super().__init__(scenario)
-        self._state = loop.State(self.emulator, self.nodes, stops_at_samples)
         self._name, self._insists, self._users = scenario.policy.name, insists, not is_built_in(self._policy)
+        self._state = loop.State(self.emulator, self.nodes, stops_at_samples, boots_alike(self._policy))
         self._program: Program | None = None
         self._put_off: Exception | None = None
-        self._prepared, self._slots_in_a_turn, self._counted_at = -1, 1, 0
+        self._prepared, self._slots_in_a_turn, self._counted_at, self._long = -1, 1, 0, False
 
     def warm_up(self) -> None:
         try:
@@ -57,36 +64,31 @@ class CompiledSimulation(Simulation):
         except (RunError, Abandoned) as error:  # it belongs to the run, which has not begun
             self._put_off = error
 
-    def prepare(self, among: Sequence[int] | None = None) -> None:
-        emulator = self.emulator
+    def prepare(self) -> None:
         if self._put_off is not None:
             raise self._put_off
-        if self._prepared == emulator.slot:
-            return
-        self._prepared = emulator.slot
-        if self.engine == "plain":
-            super().prepare()
-        elif self._program is None:
+        if self._prepared != self.emulator.slot:  # a second time could switch a node again
+            self._prepared = self.emulator.slot
             with collector_paused():
                 super().prepare()
-                self._compile()
-        elif emulator.slot >= emulator.next_boot_or_round:
-            with collector_paused():
-                self._boot_affected(self._program)
+                if self._program is None and self.engine == "compiled":
+                    self._compile()
+        self._give_back()
 
-    def step(self) -> None:
+    def step(self, most: int = NEVER) -> None:
         """Play one slot or many."""
         emulator = self.emulator
-        if self._program is not None:
-            self._give_back(self._program)
         self.prepare()
         if (program := self._program) is None:
             return super().step()
         first, began = emulator.slot, time.monotonic()
-        self._play(program, min(len(emulator.conditions.rows(first)), self._slots_in_a_turn))
-        pace = (emulator.slot - first) / max(time.monotonic() - began, 1e-6)
+        self._play(program, min(len(emulator.conditions.rows(first)), self._slots_in_a_turn, most))
+        seconds = max(time.monotonic() - began, 1e-6)
+        pace, self._long = (emulator.slot - first) / seconds, seconds > _LONG_SECONDS
         self._slots_in_a_turn = max(min(int(_TURN_SECONDS * pace), 2 * self._slots_in_a_turn), 1)
-        if self._program is not None:
+        if self._state.switched:  # a step must not end halfway to a slot
+            self.step(most=1)
+        elif self._program is not None:
             self._tidy(program)
 
     def settle(self) -> None:
@@ -102,26 +104,28 @@ class CompiledSimulation(Simulation):
         super().correct(node, level)
 
     def _compile(self) -> None:
-        unchanging = () if self._users else (Frozen,)
+        given = self._state, () if self._users else (Frozen,), len(self.nodes)
         with self._or_plain():
             try:
                 compiled = loaded.pop(self._policy, None) or self._afresh()
-                self._program = Program(compiled, self._state, unchanging)
+                self._program = Program(compiled, *given)
             except Misfit:
-                self._program = Program(compiled := self._afresh(), self._state, unchanging)
+                self._program = Program(compiled := self._afresh(), *given)
             loaded[self._policy] = compiled
             for policy in list(loaded)[:-_POLICIES_KEPT]:
                 loaded.pop(policy, None)
             self.emulator.conditions.stepper = self._step_chain
 
     def _afresh(self) -> Compiled:
-        return Compiled([loop.play, loop.find_affected, loop.walk], self._name)
+        return Compiled([loop.play, loop.switch, loop.adopt, loop.walk], self._name)
 
     def _play(self, program: Program, count: int) -> None:
         emulator, state = self.emulator, self._state
         while True:
             rows = emulator.conditions.rows(emulator.slot)
-            reason = program.call(loop.play, rows.shape[1], count, shown=[(state.rows, rows)])
+            reason = program.call(
+                loop.play, rows.shape[1], count, shown=[(state.rows, rows)], long=self._long
+            )
             program.memory.read([emulator, state, state.changed], deep=False)
             if reason is not None:
                 return self._take_over(program, reason)
@@ -131,7 +135,7 @@ class CompiledSimulation(Simulation):
             self._borrow_policies(program, state.changed)
             self._catch_up(program.memory, state.changed)
             state.changed.clear()
-            self._give_back(program)
+            self._give_back()
             if self._program is None:
                 return self.end_slot()
             count = 1
@@ -140,7 +144,7 @@ class CompiledSimulation(Simulation):
         """Python decides again, and so raises the policy's own error if there is one."""
         deciding, slot = self._state.deciding, self.emulator.slot
         if deciding < 0 or not self._users:
-            raise RunError(f"slot {slot}: the compiled engine met {reason.what}; use --engine plain")
+            self._check(reason)
         program.memory.borrow_all()
         self._go_plain()
         self.end_slot(decided=sum(node is not None for node in self.nodes[:deciding]))
@@ -148,6 +152,11 @@ class CompiledSimulation(Simulation):
         log.warning(
             "note: on the plain engine from slot %d, since compiled code met %s%s", slot, reason.what, where
         )
+
+    def _check(self, reason: Reason | None) -> None:
+        """lemnet's own code cannot be undone, so Python cannot take over from it."""
+        if reason is not None:
+            raise RunError(f"slot {self.emulator.slot}: compiled code met {reason.what}; use --engine plain")
 
     def _tidy(self, program: Program) -> None:
         emulator, memory = self.emulator, program.memory
@@ -171,40 +180,64 @@ class CompiledSimulation(Simulation):
         """All that a row of the time series reads."""
         yield from (self.emulator.packets, *self.emulator.packets.flows)
         for station in self.emulator.stations:
-            yield from (station, station.battery.ledger, station.reply.prices)
+            yield station  # first, since it says which reply is its node's
+            yield from (station.battery.ledger, station.reply.prices)
 
     def _catch_up(self, memory: Memory, numbers: Iterable[int]) -> None:
         """The counting that the plain engine does as it goes."""
+        memory.read([self.nodes], deep=False)
         estimators = [node.policy.estimator for number in numbers if (node := self.nodes[number])]
         memory.borrow(estimators)
+        if any(estimators):
+            memory.images[:] = 0
         for estimator in filter(None, estimators):
             estimator.catch_up()
 
-    def _boot_affected(self, program: Program) -> None:
-        emulator, state, memory = self.emulator, self._state, program.memory
-        program.call(loop.find_affected)
-        memory.read([state.affected])
-        affected = sorted({*state.affected, *emulator.switched_by_events()})
-        memory.borrow([emulator, emulator.packets, self.nodes], deep=False)
-        memory.borrow(emulator.stations[number] for number in affected)
-        self._borrow_policies(program, ())
-        super().prepare(affected)
-        self._give_back(program)
+    def _switch(self) -> list[int]:
+        state = self._state
+        self._give_back()
+        if (program := self._program) is None:
+            return super()._switch()
+        if not state.switched:
+            self._check(program.call(loop.switch))
+        program.memory.read([self.emulator], deep=False)
+        program.memory.borrow([state, state.starting], deep=False)
+        starting = state.starting.copy()
+        state.starting.clear()
+        state.switched = False
+        if starting:
+            self._borrow_policies(program, ())
+        return starting
 
-    def _learn(self) -> None:
-        if (program := self._program) is not None:
-            program.memory.borrow(self.emulator.stations)
+    def _adopt(self, booted: list[Node]) -> None:
+        if self._program is not None and booted:
+            self._program.memory.borrow([self._state.booted], deep=False)
+            self._state.booted[:] = booted
+            self._give_back({} if self._state.spares is None else {node.spec.number: node for node in booted})
+        if (program := self._program) is None:
+            return super()._adopt(booted)
+        if booted:
+            self._check(program.call(loop.adopt))
+            program.memory.read([self.emulator], deep=False)
+        if self.emulator.slot >= self.emulator.next_boot_or_round:  # a round, or a live event
+            program.memory.borrow([self.emulator])
             self._borrow_policies(program, range(len(self.nodes)))
-        super()._learn()
 
-    def _borrow_policies(self, program: Program, numbers: Iterable[int]) -> None:
-        nodes = list(filter(None, self.nodes if self._users else (self.nodes[number] for number in numbers)))
-        program.memory.read((node.view for node in nodes), deep=False)  # an error names its slot
-        program.memory.borrow([node.policy for node in nodes] + [program.outside] * self._users)
+    def _borrow_policies(self, program: Program, numbers: Sequence[int]) -> None:
+        if numbers:
+            program.memory.images[:] = 0  # what only Python holds of these nodes will no longer be new
+        if numbers or self._users:
+            program.memory.read([self.nodes], deep=False)
+            nodes = list(
+                filter(None, self.nodes if self._users else (self.nodes[number] for number in numbers))
+            )
+            program.memory.read((node.view for node in nodes), deep=False)  # an error names its slot
+            program.memory.borrow([node.policy for node in nodes] + [program.outside] * self._users)
 
-    def _give_back(self, program: Program) -> None:
-        with self._or_plain():
-            program.give_back()
+    def _give_back(self, imaged: dict[int, Node] | None = None) -> None:
+        if self._program is not None and self._program.memory.is_borrowed:
+            with self._or_plain():
+                self._program.give_back(imaged)
 
     @contextmanager
     def _or_plain(self) -> Iterator[None]:
@@ -219,6 +252,7 @@ class CompiledSimulation(Simulation):
 
     def _go_plain(self) -> None:
         self.engine, self._program, self.emulator.conditions.stepper = "plain", None, step_in_python
+        self._find_those_up()
 
     def _step_chain(self, draws: Floats, edges: Floats, states: int, state: int) -> Floats:
         assert self._program is not None

@@ -46,6 +46,7 @@ class Adaptive(Policy):
     _routes: Routes
     _energy: EnergyPrice
     _choice: PowerChoice
+    _statistics: Estimator
     _links: OutLinks
     _weights: list[tuple[float, int]]
     """By out-link, with the destination that gives the weight."""
@@ -91,12 +92,12 @@ class Adaptive(Policy):
         self._admit = [0] * len(node.flows)
         self._attained = self._wanted = self._interval = 0.0
         self._lacking = self._born = self._tuned = self._slept = 0
-        self._informed = False
+        self._statistics, self._informed = Estimator(node), False
 
     def start(self, slot: int) -> None:
         self._born, self._tuned = slot, slot - 1
         self.notes[self._own + CLOCK] = slot - 1.0
-        self.estimator = self._statistics = Estimator(self.node)
+        self.estimator = self._statistics
         self._plan_report(slot)
 
     def report(self, slot: int) -> Estimate:
