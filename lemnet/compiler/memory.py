@@ -8,7 +8,7 @@ compiled code runs again.
 import ctypes
 import struct
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from types import MethodType, NoneType
 from typing import Any
 
@@ -91,6 +91,21 @@ class Memory:
         for value in objects:
             if (key := id(value)) in self._addresses and key not in self._visited:
                 self._refresh(value, self.typed[key][1], self._addresses[key])
+
+    def read_fields(self, objects: Sequence[object], *names: str) -> None:
+        """Just these, of objects of one type."""
+        if not objects or not isinstance(record := self.typed[id(objects[0])][1], Record):
+            return
+        self._deep = self._borrowing = False
+        objects = [value for value in objects if id(value) not in self._borrowed]
+        firsts = [self._addresses[key] // WORD - 1 for key in map(id, objects)]
+        for name, kind, _, written, offset, _, _ in self._layouts.records[record].fields:
+            if written and name in names:
+                words = _NUMBERS[kind][0] if kind in _NUMBERS else None
+                for value, first in zip(objects, firsts):
+                    setattr(
+                        value, name, words[first + offset] if words else self._value(kind, first + offset)
+                    )
 
     def borrow(self, objects: Iterable[object], deep: bool = True) -> None:
         self.read(objects, deep, borrow=True)

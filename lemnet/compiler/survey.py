@@ -37,6 +37,7 @@ Typed = dict[int, tuple[object, ListOf | Record]]
 SCALARS = (*NUMBERS, str, types.NoneType)
 _FIXED = (types.FunctionType, types.ModuleType, types.MethodDescriptorType, types.WrapperDescriptorType, type)
 _LONGEST_GROUP = 4
+_ITEMS_SEEN = 50
 _WRITTEN_IN_C = 1 << 8
 """Py_TPFLAGS_IMMUTABLETYPE. Most such classes have it, and the rest have a `__new__` of their own."""
 
@@ -72,9 +73,12 @@ class Survey:
         self._typed: Typed = {}
         self._examples: dict[Record, list[object]] = defaultdict(list)
         self._visited: set[int] = set()
+        self._thorough = False
 
     def look_at(self, root: object, typed: Typed) -> None:
-        self._typed = dict(typed)
+        """At first only some items of a long list are looked at. Once that has proved too few, all are."""
+        self._typed, self._thorough = dict(typed), bool(typed)
+        self._typed[id(self.outside)] = self.outside, self.record(Outside)
         self._type_of(root, ())
         self._type_of(self.outside, ())
 
@@ -140,7 +144,10 @@ class Survey:
         elif (classes := set(map(type, value))) == {int}:
             self._observe(member.item, max(value, key=abs))
         else:
-            for item in value[:1] if classes == {float} else value:
+            step = (
+                len(value) if classes == {float} else 1 if self._thorough else len(value) // _ITEMS_SEEN + 1
+            )
+            for item in value[::step]:
                 self._observe(member.item, item)
 
     def _declared(self, hint: Any, read_only: bool) -> Place:

@@ -57,6 +57,17 @@ def worth_compiling(scenario: Scenario, runs: float = 1, reloads: bool = False) 
     return saved * (1 if reloads and scenario.policy.name not in BUILT_IN else runs) > _COMPILING_SECONDS
 
 
+def for_many(scenario: Scenario, engine: str, runs: float, reloads: bool = False) -> str:
+    """The engine for so many runs like this. A user's policy is tried now, to be refused only once."""
+    if engine == "auto":
+        engine = IF_POSSIBLE if worth_compiling(scenario, runs, reloads) else "auto"
+    if engine in ("auto", "plain") or scenario.policy.name in BUILT_IN:
+        return engine
+    trial = start(scenario, engine, sampled=False)
+    trial.warm_up()
+    return "plain" if trial.engine == "plain" else engine
+
+
 def start(scenario: Scenario, engine: str, sampled: bool) -> Simulation:
     """With `sampled`, each step ends no later than the next slot that the time series records."""
     if check_engine(engine) == "plain" or (engine == "auto" and not worth_compiling(scenario)):

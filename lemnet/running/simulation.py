@@ -77,13 +77,13 @@ def simulate(
                 step()
                 if emulator.sampled:
                     recorder.sample()
-                if (now := time.monotonic()) >= look_at:
+                if (now := time.monotonic()) >= look_at and (out is not None or progress is not None):
                     simulation.settle()
                     recorder.save_if_due()
                     if progress is not None:
                         progress(recorder.snapshot())
                     # Looking at a large network takes long, and is to be a small part of the run.
-                    look_at = now + max(_PROGRESS_SECONDS, 10 * min(time.monotonic() - now, 1.0))
+                    look_at = now + max(_PROGRESS_SECONDS, 10 * min(time.monotonic() - now, 3.0))
             # A lock-step run stops after the next slot's boots and round. So must its repeat, and any run
             # with programs, so that one rule repeats them all.
             if (emulator.done and stopped_between_slots(scenario)) or (given and not emulator.done):

@@ -193,6 +193,18 @@ def test_what_does_not_compile_plays_plain_unless_the_user_insists(tmp_path, cap
 
 
 @pytest.mark.system
+def test_a_sweep_says_once_what_does_not_compile(tmp_path, caplog, capfd):
+    (file := tmp_path / "mine.py").write_text(
+        manuals("Thrifty").replace("best, sends = 0.0, []", "best, sends = 0.0, {}")
+    )
+    with pytest.raises(lemnet.InputError, match="a dict"):
+        lemnet.sweep("paper", {"policy.name": [str(file)]}, slots=50, engine="compiled")
+    rows = lemnet.sweep("paper", {"policy.name": [str(file)]}, slots=40_000, seeds=2)
+    assert [row["status"] for row in rows] == ["completed"] * 2
+    assert (caplog.text + capfd.readouterr().err).count("a dict") == 1
+
+
+@pytest.mark.system
 def test_a_package_is_compiled_as_it_was_imported(tmp_path, monkeypatch, caplog):
     (package := tmp_path / "my_lab").mkdir()
     (package / "rules.py").write_text("LIMIT = 3\ndef wanted(held):\n    return int(held < LIMIT)\n")

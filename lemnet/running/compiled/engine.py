@@ -94,8 +94,11 @@ class CompiledSimulation(Simulation):
     def settle(self) -> None:
         if (program := self._program) is not None:
             with collector_paused():
-                program.memory.borrow([self.emulator.packets])  # a summary counts its long delays
-                program.memory.read([self.emulator])
+                emulator, memory = self.emulator, program.memory
+                memory.borrow([emulator.packets])  # a summary counts its long delays
+                memory.read([emulator, *emulator.hops, *emulator.stations], deep=False)
+                memory.read((s.battery for s in emulator.stations), deep=False)
+                memory.read((part for s in emulator.stations for part in (s.battery.ledger, s.reply.prices)), deep=False)
                 self._borrow_policies(program, ())
 
     def correct(self, node: int, level: float) -> None:
@@ -161,7 +164,7 @@ class CompiledSimulation(Simulation):
     def _tidy(self, program: Program) -> None:
         emulator, memory = self.emulator, program.memory
         if emulator.sampled and self._state.stops_at_samples:
-            memory.read(self._sampled(), deep=False)
+            self._read_sample(memory)
         if (emulator.slot - self._counted_at) * len(self.nodes) > _UNCOUNTED_ROWS:
             self._counted_at = emulator.slot
             with collector_paused():
@@ -170,18 +173,20 @@ class CompiledSimulation(Simulation):
                 self._borrow_policies(program, ())
                 self._catch_up(memory, range(len(self.nodes)))
         if memory.size > 2 * program.filled + _LEAST_GARBAGE:
-            memory.read(emulator.stations, deep=False)
+            memory.read_fields(emulator.stations, "held")
             queued = sum(station.held for station in emulator.stations)
             if memory.size > 2 * program.filled + _LEAST_GARBAGE + _PACKET_BYTES * queued:
                 with collector_paused(), self._or_plain():
                     program.drop_garbage()
 
-    def _sampled(self) -> Iterator[object]:
-        """All that a row of the time series reads."""
-        yield from (self.emulator.packets, *self.emulator.packets.flows)
-        for station in self.emulator.stations:
-            yield station  # first, since it says which reply is its node's
-            yield from (station.battery.ledger, station.reply.prices)
+    def _read_sample(self, memory: Memory) -> None:
+        """All that a row of the time series shows."""
+        packets, stations = self.emulator.packets, self.emulator.stations
+        memory.read_fields([packets], "dropped", "lost")
+        memory.read_fields(packets.flows, "offered", "admitted", "delivered")
+        memory.read_fields(stations, "held", "on_slots", "reply")
+        memory.read_fields([station.battery.ledger for station in stations], "level")
+        memory.read([station.reply.prices for station in stations], deep=False)
 
     def _catch_up(self, memory: Memory, numbers: Iterable[int]) -> None:
         """The counting that the plain engine does as it goes."""
@@ -219,8 +224,10 @@ class CompiledSimulation(Simulation):
         if booted:
             self._check(program.call(loop.adopt))
             program.memory.read([self.emulator], deep=False)
-        if self.emulator.slot >= self.emulator.next_boot_or_round:  # a round, or a live event
-            program.memory.borrow([self.emulator])
+        if (emulator := self.emulator).slot >= emulator.next_boot_or_round:  # a round, or a live event
+            live = any(switch.live for switch in emulator.spec.world.switches)
+            stations = [part for station in emulator.stations for part in (station, station.notes)]
+            program.memory.borrow([emulator, *stations], deep=live)
             self._borrow_policies(program, range(len(self.nodes)))
 
     def _borrow_policies(self, program: Program, numbers: Sequence[int]) -> None:
@@ -231,7 +238,7 @@ class CompiledSimulation(Simulation):
             nodes = list(
                 filter(None, self.nodes if self._users else (self.nodes[number] for number in numbers))
             )
-            program.memory.read((node.view for node in nodes), deep=False)  # an error names its slot
+            program.memory.read_fields([node.view for node in nodes], "slot")  # an error names its slot
             program.memory.borrow([node.policy for node in nodes] + [program.outside] * self._users)
 
     def _give_back(self, imaged: dict[int, Node] | None = None) -> None:

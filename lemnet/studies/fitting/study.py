@@ -142,7 +142,7 @@ def _engine(engine: str, scenario: Scenario, runs: float, notes: list[str]) -> s
     if engine == "compiled" and (reason := engines.why_plain(scenario)):
         notes.append(f"the trials are on the plain engine, since {reason}")
         return "plain"
-    return engines.IF_POSSIBLE if engine == "auto" and engines.worth_compiling(scenario, runs) else engine
+    return engines.for_many(scenario, engine, runs)
 
 
 def _number(node: str, scenario: Scenario) -> int:

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lemcore.errors import InputError, check_timeout
-from lemnet.running.engines import check_engine
+from lemnet.running.engines import check_engine, for_many
+from lemnet.scenario.scenario import load
 from lemnet.studies.sweep import cluster
 from lemnet.studies.sweep.grid import Grid, Run
 from lemnet.studies.sweep.local import Pool
@@ -18,6 +19,7 @@ from lemnet.studies.sweep.outcome import Outcome, read_outcome
 from lemnet.studies.sweep.progress import Display, Tally, display
 from lemnet.studies.sweep.results import Results
 from lemnet.studies.sweep.store import Store, Unwritable, manifest_of
+from node_agent.shell.catalog import BUILT_IN, files_afresh
 
 _MOST_JOBS = 1024
 _SAVE_SECONDS = 5.0
@@ -61,6 +63,7 @@ class Sweep:
     def __init__(self, store: Store, machines: Machines, workers: Workers, grid: Grid) -> None:
         self._store, self._machines, self._workers = store, machines, workers
         self._explained: set[str] = set()
+        self._compiling: dict[str, bool] = {}
         self._outcomes: dict[str, Outcome] = {}
         self._save_at = 0.0
         self.grid = replace(grid, points=[])
@@ -89,7 +92,8 @@ class Sweep:
     def complete(self, runs: Sequence[Run], show: Display, batches: float = 1) -> None:
         """Do those of `runs` that are missing. The caller expects so many `batches` like this in all."""
         # A long run that began last would idle the other cores.
-        if missing := sorted(self._with_engines(self.missing(runs), batches), key=lambda r: -r.point.slots):
+        longest_first = sorted(self.missing(runs), key=lambda run: -run.point.slots)
+        if missing := list(self._with_engines(longest_first, batches)):
             with self._store.writing():
                 self._workers(missing, self._store, Tally(missing, self._kept, show))
 
@@ -110,12 +114,23 @@ class Sweep:
         for run in runs:
             if (reason := run.point.why_plain) is None:
                 alike = batches * slots[run.point.policy] / run.point.slots / workers
-                yield replace(run, engine=machines.engine, alike=alike)
+                yield replace(
+                    run, engine=machines.engine if self._compiles(run, alike) else "plain", alike=alike
+                )
                 continue
             if machines.engine == "compiled" and reason not in self._explained:
                 self._explained.add(reason)
                 _log.warning("note: some runs are on the plain engine, since %s", reason)
             yield replace(run, engine="plain")
+
+    def _compiles(self, run: Run, alike: float) -> bool:
+        """A user's policy is judged here, by its longest run, or every worker would say why it does not."""
+        name, engine = run.point.policy, self._machines.engine
+        if name not in self._compiling and name not in BUILT_IN and engine != "plain":
+            with files_afresh():
+                scenario = load(self._store.scenario(run.point))
+            self._compiling[name] = for_many(scenario, engine, alike, reloads=True) != "plain"
+        return self._compiling.get(name, True)
 
     def _kept(self, run: Run) -> None:
         self._store.check_present()
