@@ -104,6 +104,7 @@ class Hub:
         self._all_left = asyncio.Event()
         self._listener = Listener(hosting.bind, hosting.keys, self._receive, events.failed)
         self.address, self.linger = self._listener.address, self._listener.linger
+        self.open_shortcut = self._listener.open_shortcut
 
     def send(self, participant: Participant, data: bytes) -> None:
         if (peer := participant.peer) is not None and participant.ready:

@@ -58,7 +58,7 @@ class Steps:
 
     def close_slot(self, exchange: Exchange) -> None:
         emulator, answers = self.emulator, self.exchanges.end(exchange)
-        emulator.close_slot([answers.get(node) for node in range(len(emulator.stations))])
+        emulator.close_slot(list(map(answers.get, range(len(emulator.stations)))))
         if self.programs is not None:
             self.programs.finish_slot()
         self._closed()

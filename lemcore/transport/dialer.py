@@ -35,8 +35,10 @@ class Dialer:
         server: str,
         receive: Callable[[int, Any], None],
         on_error: Callable[[Exception], None],
+        shortcut: str | None = None,
     ) -> None:
-        self.address = address
+        """A `shortcut` is dialled in place of the address: see `Listener.open_shortcut`."""
+        self.address, self._shortcut = address, shortcut
         self.heard = self.dialled = time.monotonic()
         self._keys, self._server = keys, server
         self._receive, self._on_error = receive, on_error
@@ -100,7 +102,7 @@ class Dialer:
         # socket to itself. Naming a source makes ZeroMQ set SO_REUSEADDR, so the listener can still bind.
         source = "[::]:0" if self._ipv6 else "0.0.0.0:0"
         try:
-            socket.connect(str(self.address).replace("//", f"//{source};"))
+            socket.connect(self._shortcut or str(self.address).replace("//", f"//{source};"))
         except zmq.ZMQError as error:
             self._throttle.warn(f"cannot dial the {self._server} at {self.address}: {error}")
         return socket

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -69,6 +70,17 @@ class Listener:
             send(connection.socket, data, NOW)
         if not connection.will_look:
             connection.look_soon()
+
+    def open_shortcut(self) -> str | None:
+        """Also listen on a Unix socket, which is quicker than loopback. Only Linux has one without a file."""
+        endpoint = f"ipc://@lemnet-{os.urandom(16).hex()}"
+        try:
+            if sys.platform == "linux":
+                self._connection.socket.bind(endpoint)
+                return endpoint
+        except zmq.ZMQError:
+            pass
+        return None
 
     def sender_host(self) -> str:
         try:

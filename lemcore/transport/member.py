@@ -61,6 +61,8 @@ class Joining:
     """The secret of the nodes that share this process."""
     await_resume: bool = False
     """After an interrupted run, join again, since something will resume it."""
+    shortcut: str | None = None
+    """A quicker way to that address, on the emulator's own machine."""
 
 
 class Member:
@@ -77,7 +79,9 @@ class Member:
         self._beaten = 0.0
         self._answered = time.monotonic()
         """When the emulator last answered a Heartbeat."""
-        self._dialer = Dialer(joining.address, joining.keys, EMULATOR, self._receive, self.fail)
+        self._dialer = Dialer(
+            joining.address, joining.keys, EMULATOR, self._receive, self.fail, joining.shortcut
+        )
         self.send, self.be_eager = self._dialer.send, self._dialer.be_eager
         self.start_echo = self._dialer.start_echo
         self.recalled = False

@@ -9,6 +9,7 @@ import dataclasses
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 from msgspec.structs import replace
@@ -131,6 +132,8 @@ class NodeRole:
                 self._pack.receive(ticket, message, self._member.send, self._welcome.slot_seconds is not None)
             elif self.attachment is not None:
                 self.attachment.receive(message)
+        elif ticket > latest.ticket and kind is Slot:
+            self._begin_slot(_Exchange(ticket), message)
         elif ticket > latest.ticket:
             self._begin(_Exchange(ticket), message)
         elif ticket == latest.ticket:
@@ -139,7 +142,7 @@ class NodeRole:
             if latest.answer is not None:
                 self._member.send(latest.answer)
 
-    def _begin(self, exchange: _Exchange, request: Boot | Learn | Slot) -> None:
+    def _begin(self, exchange: _Exchange, request: Boot | Learn) -> None:
         node = self._node
         if isinstance(request, Boot):
             if self._accept(vetting.boot(request)):
@@ -161,27 +164,26 @@ class NodeRole:
                     Slot: _Exchange(exchange.ticket),
                 }
                 self._answer(exchange, node.ready())
-        elif node is None:
-            return
-        elif isinstance(request, Learn):
+        elif node is not None:
             self._latest[Learn] = exchange
             exchange.to_leader = wire.encode(node.report(request.slot), exchange.ticket)
             self._consult(exchange.to_leader)
-        elif self._accept(vetting.slot(request, node.spec, self._notes)):
-            self._latest[Slot] = exchange
-            if self._welcome.slot_seconds is None:
-                self._step(node, exchange, request)
-            else:  # a node that has fallen behind reads on, and acts on the newest slot only
-                self._later(0, lambda: self._step(node, exchange, request))
+
+    def _begin_slot(self, exchange: _Exchange, slot: Slot) -> None:
+        if (node := self._node) is None or not self._accept(vetting.slot(slot, node.spec, self._notes)):
+            return
+        self._latest[Slot] = exchange
+        if self._welcome.slot_seconds is None:
+            self._step(node, exchange, slot)
+        else:  # a node that has fallen behind reads on, and acts on the newest slot only
+            self._later(0, partial(self._step, node, exchange, slot))
 
     def _step(self, node: Node, exchange: _Exchange, slot: Slot) -> None:
         energy = None
         if self._senses is not None:
-            harvest, energy = (
-                None if amount is None else amount / self._welcome.unit
-                for amount in self._senses.read(node.spec.slot_seconds)
-            )
-            slot = slot if harvest is None else replace(slot, harvest=harvest)
+            harvest, energy = self._senses.read(node.spec.slot_seconds)
+            energy = None if energy is None else energy / self._welcome.unit
+            slot = slot if harvest is None else replace(slot, harvest=harvest / self._welcome.unit)
         node.observe(slot, energy)
         if not node.spec.scheduled:
             self._answer(exchange, node.act())
@@ -189,7 +191,10 @@ class NodeRole:
         exchange.to_leader = wire.encode(node.bid(), exchange.ticket)
         self._consult(exchange.to_leader)
         if (seconds := self._welcome.slot_seconds) is not None:
-            self._later(_GRANT_SHARE * seconds * self._leader_up, lambda: self._answer(exchange, node.act()))
+            self._later(_GRANT_SHARE * seconds * self._leader_up, partial(self._act, node, exchange))
+
+    def _act(self, node: Node, exchange: _Exchange) -> None:
+        self._answer(exchange, node.act())
 
     def _from_leader(self, ticket: int, message: Any) -> None:
         self._consulted = 0.0

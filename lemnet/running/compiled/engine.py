@@ -98,7 +98,10 @@ class CompiledSimulation(Simulation):
                 memory.borrow([emulator.packets])  # a summary counts its long delays
                 memory.read([emulator, *emulator.hops, *emulator.stations], deep=False)
                 memory.read((s.battery for s in emulator.stations), deep=False)
-                memory.read((part for s in emulator.stations for part in (s.battery.ledger, s.reply.prices)), deep=False)
+                memory.read(
+                    (part for s in emulator.stations for part in (s.battery.ledger, s.reply.prices)),
+                    deep=False,
+                )
                 self._borrow_policies(program, ())
 
     def correct(self, node: int, level: float) -> None:

@@ -21,7 +21,9 @@ from lemnet.running.output import Forgiving
 
 def _joining(orders: Orders, owner: str, alone: bool = True) -> Joining:
     keys = orders["keys"] and Keys.load(Path(orders["keys"]), owner)
-    return Joining(Address.parse(orders["address"], "address"), keys, orders["timeout"], alone=alone)
+    address = Address.parse(orders["address"], "address")
+    shortcut = None if owner == LEADER else orders["shortcut"]  # the leader is known by where it dials from
+    return Joining(address, keys, orders["timeout"], alone=alone, shortcut=shortcut)
 
 
 async def _leader(parent: ParentPipe) -> None:

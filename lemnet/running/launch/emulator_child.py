@@ -63,7 +63,8 @@ async def serve(parent: ParentPipe) -> None:
     for number in stop_signals():
         loop.add_signal_handler(number, server.end, "interrupted")
     listening = {node: list(map(str, ports.addresses)) for node, ports in applications.ports.items()}
-    parent.tell(address=str(server.hub.address), listening=listening, pace=server.pace)
+    shortcut = server.hub.open_shortcut()
+    parent.tell(address=str(server.hub.address), shortcut=shortcut, listening=listening, pace=server.pace)
     if service.page is not None:
         parent.tell(note=service.page.announcement)
     folder = orders["out"] and Path(orders["out"])

@@ -96,6 +96,7 @@ class Launcher:
         self.children: dict[str, Child] = {}
         """By owner, as among the keys."""
         self.address = ""
+        self._shortcut: str | None = None
         self.listening: dict[str, list[str]] = {}
         """By node, its UDP addresses."""
         self.inbox: Inbox | None = None
@@ -229,6 +230,7 @@ class Launcher:
     def _orders(self) -> Orders:
         return {
             "address": self.address,
+            "shortcut": self._shortcut,
             "timeout": self.timeout,
             "keys": self._options.keys and os.fspath(self._options.keys),
             "policy": self._policy,
@@ -269,6 +271,7 @@ class Launcher:
     def _hear(self, child: Child, news: Orders) -> None:
         if "address" in news:
             self.address, self.listening = news["address"], news["listening"]
+            self._shortcut = news["shortcut"]
             for node, addresses in self.listening.items():
                 for address in addresses:
                     log.info("node %r takes datagrams at %s", node, address)
