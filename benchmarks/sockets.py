@@ -63,7 +63,7 @@ def paper(release, turns):
     if importlib.util.find_spec("helics"):
         rivals["HELICS", "steps"] = lambda: baselines.helics_star(2000, free_port())
     ours, *others = zip(
-        *([rate(summary(HERE, *words)), *(rival() for rival in rivals.values())] for _ in range(turns or 5))
+        *([rate(summary(HERE, *words)), *(rival() for rival in rivals.values())] for _ in range(turns))
     )
     print(f"run paper: {median(ours):,.0f} slots/s")
     for (title, unit), theirs in zip(rivals, others):
@@ -78,7 +78,7 @@ def packed(release, turns):
         for slots, title in ((200, "with the solve"), (140, "without it")):
             words = ("run", scenario, "--slots", slots, "--processes", 4, "--timeout", 600)
             ours, theirs = zip(
-                *([summary(HERE, *words), release and summary(release, *words)] for _ in range(turns or 3))
+                *([summary(HERE, *words), release and summary(release, *words)] for _ in range(turns))
             )
             simulated = summary(HERE, "simulate", scenario, "--slots", slots)
             same = all(result | {"timing": None} == simulated | {"timing": None} for result in ours)
@@ -96,7 +96,7 @@ if __name__ == "__main__":
         "--beside", type=lambda name: Path(name).absolute(), help="a checkout to compare with"
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    parser.add_argument("--turns", type=int, help="by default 5 for paper, and 3 for packed")
+    parser.add_argument("--turns", type=int, default=5)
     arguments = parser.parse_args()
     if arguments.beside and not (arguments.beside / "lemnet" / "__main__.py").is_file():
         parser.error(f"{arguments.beside} is not a checkout of lemnet")

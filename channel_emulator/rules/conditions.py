@@ -25,6 +25,8 @@ from lemcore.model.network import Network
 
 _VALUES_AT_ONCE = 4_000_000
 _SLOTS_AT_ONCE = 8192
+_VALUES_LISTED = 512
+"""So many become Python numbers at a time. More would outgrow the processor's cache."""
 _SLOTS_AFTER_A_CHANGE = 16
 
 
@@ -34,7 +36,8 @@ class Conditions:
         self._world, self._network, self._seed, self._slots = world, network, seed, slots
         self._timelines = list(_columns(world, network))
         self._block: Floats = np.empty((0, 0))
-        self._first = 0
+        self._first = self._listed_from = 0
+        self._listed: list[list[float]] = []
         self._walks: dict[Chain, Walk] = {}
         self._states: dict[Chain, NDArray[np.intp]] = {}
         self._ahead = _SLOTS_AT_ONCE
@@ -51,15 +54,14 @@ class Conditions:
         return self._block[slot - self._first :]
 
     def row(self, slot: int) -> list[float]:
-        # A row becomes Python numbers only in its own slot, or a large network would outgrow the cache.
-        if slot >= self._first + len(self._block):
-            self.rows(slot)
-        row: list[float] = self._block[slot - self._first].tolist()
-        return row
+        if not 0 <= slot - self._listed_from < len(self._listed):
+            count = max(_VALUES_LISTED // len(self._timelines), 1)
+            self._listed_from, self._listed = slot, self.rows(slot)[:count].tolist()
+        return self._listed[slot - self._listed_from]
 
     def redraw(self, slot: int) -> None:
         """The world has changed. Take back the draws from this slot on, which is the first not asked for."""
-        kept = slot - self._first
+        kept, self._listed = slot - self._first, []
         if kept < len(self._block):
             for chain, walk in self._walks.items():
                 walk.take_back(len(self._block) - kept, int(self._states[chain][kept - 1]))

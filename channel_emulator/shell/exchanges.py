@@ -26,10 +26,11 @@ class Exchange:
     """`answers` is by participant. An answer that was impossible is None."""
 
     __slots__ = (
+        "_done",
+        "_ended",
         "answers",
         "began",
         "call",
-        "done",
         "expected",
         "pause",
         "requests",
@@ -44,9 +45,19 @@ class Exchange:
         self.ticket, self.requests, self.expected, self.call = ticket, requests, expected, call
         self.waiting = set(requests)
         self.answers: dict[int, Any] = {}
-        self.done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._done: asyncio.Future[None] | None = None
+        self._ended = False
         self.began = self.sent = now
         self.pause = 0.1
+
+    @property
+    def done(self) -> asyncio.Future[None]:
+        """It is made only if asked for, since most slots end without a turn of the loop."""
+        if self._done is None:
+            self._done = asyncio.get_running_loop().create_future()
+            if self._ended:
+                self._done.set_result(None)
+        return self._done
 
     def settle(self, participant: int) -> None:
         self.waiting.discard(participant)
@@ -54,8 +65,9 @@ class Exchange:
             self.end()
 
     def end(self) -> None:
-        if not self.done.done():
-            self.done.set_result(None)
+        self._ended = True
+        if self._done is not None and not self._done.done():
+            self._done.set_result(None)
 
 
 class Exchanges:
