@@ -40,6 +40,7 @@ class Simulation:
         self.stop: Callable[[], object] = bool
         """Asked during a solve. If it says yes, the step raises Abandoned before its slot opens."""
         self._up: list[tuple[Node, Slot]] = []
+        self._lossless = not self.emulator.spec.world.deliveries
         self._policy = scenario.policy.kind
         self._scheduler = Scheduler(scenario.network) if scenario.network.interference else None
 
@@ -71,6 +72,10 @@ class Simulation:
         if self.emulator.slot >= self.emulator.next_boot_or_round:
             self.prepare()
         self.emulator.open_slot()
+        if self._lossless and self.emulator.spec.world.deliveries:  # a live event has brought losses
+            self._lossless = False
+            for node, slot in self._up:
+                node.attach(slot)
         for node, slot in self._up:
             node.take_in(slot)
             if (estimator := node.policy.estimator) is not None:
