@@ -108,6 +108,10 @@ class Node:
         if slot.asleep:
             view.asleep = slot.asleep
 
+    def detach(self) -> None:
+        """Let go of a message that has been answered. The next node's can then reuse memory that is cached."""
+        self._view.channels = self._view.neighbours = ()
+
     def observe(self, slot: Slot, measured_energy: float | None = None) -> None:
         """Bring the queues and the view up to the start of a slot."""
         self.attach(slot)

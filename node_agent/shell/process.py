@@ -187,6 +187,7 @@ class NodeRole:
         node.observe(slot, energy)
         if not node.spec.scheduled:
             self._answer(exchange, node.act())
+            node.detach()
             return
         exchange.to_leader = wire.encode(node.bid(), exchange.ticket)
         self._consult(exchange.to_leader)
