@@ -87,15 +87,16 @@ class Exchanges:
 
     def begin(self, requests: Mapping[int, object], expected: type, call: Round | None = None) -> Exchange:
         self._ticket = ticket = self._ticket + 1
-        encoded = {node: wire.encode(request, ticket) for node, request in requests.items()}
-        exchange = self._open[ticket] = Exchange(ticket, encoded, expected, call, self.hub.clock.now)
-        if call is not None and call.learning:
-            exchange.waiting.add(self._leader.number)
         if call is not None:
             self.hub.send(self._leader, wire.encode(call, ticket))
         if expected is Reply:
-            self.hub.send_bundled(encoded, ticket)
+            encoded = self.hub.send_bundled(requests, ticket)
         else:
+            encoded = {node: wire.encode(request, ticket) for node, request in requests.items()}
+        exchange = self._open[ticket] = Exchange(ticket, encoded, expected, call, self.hub.clock.now)
+        if call is not None and call.learning:
+            exchange.waiting.add(self._leader.number)
+        if expected is not Reply:
             self._send_each(exchange)
         if not exchange.waiting:
             exchange.end()

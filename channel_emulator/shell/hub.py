@@ -8,7 +8,8 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, Protocol
@@ -110,20 +111,22 @@ class Hub:
         if (peer := participant.peer) is not None and participant.ready:
             self._listener.send(peer, data)
 
-    def send_bundled(self, requests: dict[int, bytes], ticket: int) -> None:
-        """By node. Those for one process go as one message."""
-        participants = self.registry.participants
-        packs: dict[bytes, list[tuple[int, bytes]]] = {}
-        for part in requests.items():
-            participant = participants[part[0]]
-            if participant.pack:
-                packs.setdefault(participant.pack, []).append(part)
-            elif participant.ready and participant.peer is not None:
-                self._listener.send(participant.peer, part[1])
-        for parts in packs.values():
+    def send_bundled(self, requests: Mapping[int, object], ticket: int) -> dict[int, bytes]:
+        """By node. Those for one process go as one message, without waiting for the rest. Returns each."""
+        participants, encoded = self.registry.participants, {}
+        packs: dict[bytes, list[Participant]] = defaultdict(list)
+        for node, request in requests.items():
+            if (participant := participants[node]).pack:
+                packs[participant.pack].append(participant)
+            else:
+                encoded[node] = data = wire.encode(request, ticket)
+                self.send(participant, data)
+        for members in packs.values():
+            parts = [(member.number, wire.encode(requests[member.number], ticket)) for member in members]
             # One whose own connection is cut must not take the rest with it.
-            carrier = max((participants[node] for node, _ in parts), key=attrgetter("spoke"))
-            self.send(carrier, wire.encode(Bundle(parts), ticket))
+            self.send(max(members, key=attrgetter("spoke")), wire.encode(Bundle(parts), ticket))
+            encoded.update(parts)
+        return encoded
 
     def heartbeat_all(self, at_once: bool = False) -> None:
         if at_once or time.monotonic() - self._beaten > self.heartbeat_seconds:

@@ -21,15 +21,21 @@ def header(network: Network) -> list[str]:
     return [*columns, *_OFFERS, *(f"on_slots[{name}]" for name in network.names)]
 
 
-def row(emulator: Emulator, unit: float) -> list[object]:
+def row(emulator: Emulator, unit: float) -> str:
+    """A line of the file. It is formatted in one go, which is far quicker than a cell at a time."""
     delivered, packets = emulator.packets.delivered(), summary.packet_ledger(emulator)
-    cells: list[object] = [emulator.slot, f"{summary.utility(emulator, delivered):.9g}"]
-    cells += [packets[key] for key in _PACKETS] + delivered
+    numbers = [emulator.slot, summary.utility(emulator, delivered), *map(packets.get, _PACKETS), *delivered]
+    formats = ["%d,%.9g", ",%d" * (len(numbers) - 2)]
+    count = len(emulator.network.destinations) + 1
+    priced, unpriced, on_slots = ",%.9g,%d" + ",%.6g" * count, ",%.9g,%d" + "," * count, []
     for station in emulator.stations:
-        cells += f"{station.battery.ledger.level * unit:.9g}", station.held
+        on_slots.append(station.on_slots)
         if prices := station.reply.prices:
-            for price in (prices[-1], *prices[:-1]):
-                cells.append(f"{price:.6g}")
+            formats.append(priced)
+            numbers += station.battery.ledger.level * unit, station.held, prices[-1]
+            numbers += prices[:-1]
         else:
-            cells += [""] * (len(station.backlog) + 1)
-    return cells + [packets[key] for key in _OFFERS] + [station.on_slots for station in emulator.stations]
+            formats.append(unpriced)
+            numbers += station.battery.ledger.level * unit, station.held
+    formats += ",%d" * (len(_OFFERS) + len(on_slots)), "\n"
+    return "".join(formats) % (*numbers, *map(packets.get, _OFFERS), *on_slots)

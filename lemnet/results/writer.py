@@ -6,7 +6,7 @@ import io
 import mmap
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from lemcore.errors import InputError, RunError
@@ -29,7 +29,6 @@ class FolderWriter:
         self._series = _locked(self._path)
         self._saved_bytes = self._series.seek(0, os.SEEK_END)
         self._pending = io.StringIO()
-        self._rows = csv.writer(self._pending, lineterminator="\n")
         self._failure: SaveError | None = None
         self._saved_slots = 0
 
@@ -45,7 +44,7 @@ class FolderWriter:
             raise InputError(
                 f"{folder}: cannot write here ({error.strerror}); make room, or give another --out"
             ) from error
-        writer.add_row(header)
+        csv.writer(writer._pending, lineterminator="\n").writerow(header)
         return writer
 
     def cut_back(self, slot: int) -> None:
@@ -62,8 +61,8 @@ class FolderWriter:
         self._series.truncate(end)
         self._saved_bytes, self._saved_slots = self._series.seek(end), slot
 
-    def add_row(self, row: Iterable[object]) -> None:
-        self._rows.writerow(row)
+    def add_row(self, line: str) -> None:
+        self._pending.write(line)
         if self._pending.tell() > _BUFFERED:
             self._write({})
 

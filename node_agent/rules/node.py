@@ -109,7 +109,7 @@ class Node:
             view.asleep = slot.asleep
 
     def detach(self) -> None:
-        """Let go of a message that has been answered. The next node's can then reuse memory that is cached."""
+        """Let go of an answered message, so that the next node's can reuse memory that is still cached."""
         self._view.channels = self._view.neighbours = ()
 
     def observe(self, slot: Slot, measured_energy: float | None = None) -> None:

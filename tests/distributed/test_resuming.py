@@ -101,7 +101,7 @@ async def test_a_slot_that_was_open_is_played_again_and_counted_once(tmp_path):
         rig.server.hold(slot=30)
         rig.everyone()
         await rig.reach(30)
-        rig.server.hub.send_bundled = rig.server.hub.send = lambda *_: None
+        rig.server.hub.send = lambda *_: None
         rig.server.hold()
         await until(lambda: rig.service._emulator.opened == 31, "the slot to open")
     result, expected = await resumed(tmp_path), rebooted_at(rig.scenario, [30])
