@@ -1,4 +1,4 @@
-"""Measure each figure of docs/performance.md beside its baseline. Use an idle Linux machine.
+"""Start-up, memory, real time, solves and more, each beside its baseline. Use an idle Linux machine.
 
 pip install -e '.[bench]'
 python benchmarks/speed.py              everything

@@ -93,6 +93,7 @@ SEQUENCES = [
     ),
     *("xs + fs, xs * i, (x,) + (i, j)", "[*xs, i, *range(j)], (*xs, 1)", "x in xs, i not in range(j)"),
     *("xs.index(i)", "xs.count(i), len(fs)", "sum(xs), sum(fs), sum(fs, x)", "math.fsum(fs), math.prod(xs)"),
+    "sum([1e16, i, x, -1e16, y], j)",
     *("min(xs), max(fs)", "max(xs, key=lambda k: -k % 3, default=None)", "max((k % 2, -k) for k in xs)"),
     *("sorted(xs, key=lambda k: k % 3, reverse=i > 0)", "sorted(fs), sorted(zip(xs, fs))"),
     *("xs < [i, j], xs == [i], tuple(xs) >= (i, j), (x, i) < (y, j)", "any(k > i for k in xs), all(fs)"),

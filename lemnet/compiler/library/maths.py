@@ -8,8 +8,8 @@ from typing import Any
 from lemnet.compiler.library.primitives import in_c, in_python, whole
 from lemnet.compiler.library.table import stands_for
 
-_COMPENSATED = sys.version_info >= (3, 12)
-"""From then on, `sum` keeps what rounding loses, by Neumaier's method."""
+_COMPENSATED, _INTS_TOO = sys.version_info >= (3, 12), sys.version_info >= (3, 14)
+"""From then on, `sum` keeps what rounding loses, by Neumaier's method, unless it starts from a bool."""
 
 IN_PYTHON: dict[str, Callable[[list[float]], float]] = {
     "fsum": math.fsum,
@@ -132,9 +132,9 @@ def log_gamma(x: float) -> Any:
 
 @stands_for(sum)
 def total(values: Any, start: Any = 0) -> Any:
-    result, lost = start, 0.0
+    result, lost, keeps = start, 0.0, _COMPENSATED and not isinstance(start, bool)
     for value in values:
-        if _COMPENSATED and isinstance(value, float) and isinstance(result, float):
+        if keeps and isinstance(result, float) and (_INTS_TOO or isinstance(value, float)):
             x, y = float(result), float(value)
             lost += x - (x + y) + y if abs(x) >= abs(y) else y - (x + y) + x
         result = result + value
