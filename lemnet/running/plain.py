@@ -58,6 +58,8 @@ class Simulation:
         """Boot the nodes, and hold the learning round, that are due before the next slot."""
         while self.emulator.slot >= self.emulator.next_boot_or_round:
             self._boot()
+            if self.emulator.slot < self.emulator.next_boot_or_round:
+                break  # nothing else is due, so the compiled engine has not brought the stations up to date
             if self.emulator.learning_due:
                 self._learn()
             if not self.emulator.switch_live():

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import lemnet
-from both_engines import assert_engines_agree
+from both_engines import assert_engines_agree, assert_looks_change_nothing
 from commands import untimed
 from lemnet.running.compiled import engine
 from lemnet.running.compiled.rebooting import boots_alike
@@ -125,6 +125,20 @@ class Fussy(Lem):
 @pytest.mark.system
 def test_a_subclass_of_a_built_in_policy():
     assert assert_engines_agree(lemnet.load("paper", slots=1000, policy=Fussy)).learning
+
+
+class Curious(lemnet.Policy):
+    def start(self, slot):
+        self.next_report = slot + 20
+
+    def decide(self, view):
+        return True, view.offers, []
+
+
+def test_a_round_is_not_held_for_a_node_that_browned_out_before_it():
+    weak = {"nodes.2.idle_power": 3, "nodes.2.battery.restart": 6, "nodes.2.battery.capacity": 8}
+    emulator = assert_looks_change_nothing(lemnet.load("paper", slots=1500, policy=Curious, set=weak))
+    assert emulator.rounds == 1 and emulator.stations[1].brownouts > 50
 
 
 class Faulty(lemnet.Policy):

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lemnet
-from both_engines import assert_engines_agree
+from both_engines import assert_engines_agree, assert_looks_change_nothing
 from lemnet.compiler import cache
 from lemnet.running import engines
 from lemnet.running.compiled import engine
@@ -28,6 +28,7 @@ def test_random_scenarios(tmp_path_factory):
     def check(scenario, policy, every):
         scenario |= {"policy": policy, "record_every": every}
         assert_engines_agree(scenario, tmp_path_factory.mktemp("run"))
+        assert_looks_change_nothing(lemnet.load(scenario))
 
     check()
     # What short runs do not reach: a change that LEM detects, days and nights, and queues that grow long.
