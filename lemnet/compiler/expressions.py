@@ -10,7 +10,7 @@ from lemnet.compiler.branches import by_class, choose, split
 from lemnet.compiler.calls import Closure, Consumer, Stream, call, enter, iterate, special, use
 from lemnet.compiler.frame import Frame, value_of
 from lemnet.compiler.ir import NONE, Value, group, number
-from lemnet.compiler.kinds import Group, ListOf, class_of
+from lemnet.compiler.kinds import Group, ListOf, class_of, fixed
 from lemnet.compiler.library import sequences
 from lemnet.compiler.lookups import literal, load_name, outside, owner_of
 
@@ -38,6 +38,7 @@ OPERATORS = {
     ast.Eq: "eq",
     ast.NotEq: "ne",
 }
+_OF_MANY = (fixed(min),), (fixed(max),)
 _FIRST_ROOM = 4
 
 
@@ -190,7 +191,7 @@ def _comprehend(frame: Frame, node: ast.ListComp | ast.GeneratorExp) -> Callable
 
 @value_of.register
 def _constant(node: ast.Constant, frame: Frame) -> Value:
-    return literal(frame, node.value) or outside(frame, True, node, lambda: node.value, "")
+    return literal(frame, node.value) or outside(frame, True, node, lambda: node.value, repr(node.value)[:40])
 
 
 @value_of.register
@@ -238,6 +239,11 @@ def _call(node: ast.Call, frame: Frame) -> Value:
         }
         return call(frame, callee, given, named)
 
+    starred = any(isinstance(argument, ast.Starred) for argument in node.args)
+    if starred and callee.kind in _OF_MANY and all(key.arg == "key" for key in node.keywords):
+        items = _display(ast.List(node.args), frame)  # `max(0, *values)` is `max([0, *values])`
+        choose(frame, operators.compare(frame, "lt", use(frame, len, items), number(2)), frame.give_up)
+        return with_all([items])
     return _spread(frame, node.args, [], with_all)
 
 
