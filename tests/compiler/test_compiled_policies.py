@@ -11,6 +11,7 @@ import pytest
 import lemnet
 from both_engines import assert_engines_agree, assert_looks_change_nothing
 from commands import untimed
+from lemnet.running import engines
 from lemnet.running.compiled import engine
 from lemnet.running.compiled.rebooting import boots_alike
 from node_agent.policies.lem import Lem
@@ -137,8 +138,13 @@ class Curious(lemnet.Policy):
 
 def test_a_round_is_not_held_for_a_node_that_browned_out_before_it():
     weak = {"nodes.2.idle_power": 3, "nodes.2.battery.restart": 6, "nodes.2.battery.capacity": 8}
-    emulator = assert_looks_change_nothing(lemnet.load("paper", slots=1500, policy=Curious, set=weak))
+    scenario = lemnet.load("paper", slots=1500, policy=Curious, set=weak)
+    emulator = assert_looks_change_nothing(scenario)
     assert emulator.rounds == 1 and emulator.stations[1].brownouts > 50
+    # Each of those reboots needs Python, so `auto` begins compiled and then thinks better of it.
+    assert engines.worth_compiling(scenario)
+    auto, plain = (lemnet.simulate(scenario, engine=name) for name in ("auto", "plain"))
+    assert auto.timing["engine"] == "plain" and untimed(auto) == untimed(plain)
 
 
 class Faulty(lemnet.Policy):

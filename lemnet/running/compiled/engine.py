@@ -38,6 +38,8 @@ _UNCOUNTED_ROWS = 500_000
 _LEAST_GARBAGE, _PACKET_BYTES = 2**25, 64
 """Memory is rebuilt once it has doubled, and grown by so many bytes more than long queues explain."""
 _POLICIES_KEPT = 16
+_SLOTS_FOR_A_REBOOT = 25
+"""A return to Python to make a user's policy anew takes about as long as this many plain slots."""
 
 log = logging.getLogger("lemnet")
 
@@ -56,6 +58,7 @@ class CompiledSimulation(Simulation):
         self._state = loop.State(self.emulator, self.nodes, stops_at_samples, boots_alike(self._policy))
         self._program: Program | None = None
         self._put_off: Exception | None = None
+        self._slow_reboots = 0
         self._prepared, self._slots_in_a_turn, self._counted_at, self._long = -1, 1, 0, False
 
     def warm_up(self) -> None:
@@ -88,6 +91,9 @@ class CompiledSimulation(Simulation):
         self._slots_in_a_turn = max(min(int(_TURN_SECONDS * pace), 2 * self._slots_in_a_turn), 1)
         if self._state.switched:  # a step must not end halfway to a slot
             self.step(most=1)
+        elif self._program is not None and not (self._insists or self._pays()):
+            program.memory.borrow_all()
+            self._go_plain()
         elif self._program is not None:
             self._tidy(program)
 
@@ -121,6 +127,10 @@ class CompiledSimulation(Simulation):
             for policy in list(loaded)[:-_POLICIES_KEPT]:
                 loaded.pop(policy, None)
             self.emulator.conditions.stepper = self._step_chain
+
+    def _pays(self) -> bool:
+        """False once reboots have lost a tenth of what the whole run would take on the plain engine."""
+        return self._slow_reboots * _SLOTS_FOR_A_REBOOT - self.emulator.slot < self.emulator.spec.slots / 10
 
     def _afresh(self) -> Compiled:
         return Compiled([loop.play, loop.switch, loop.adopt, loop.walk], self._name)
@@ -214,6 +224,7 @@ class CompiledSimulation(Simulation):
         state.starting.clear()
         state.switched = False
         if starting:
+            self._slow_reboots += self._users
             self._borrow_policies(program, ())
         return starting
 
