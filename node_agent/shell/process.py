@@ -186,8 +186,7 @@ class NodeRole:
             slot = slot if harvest is None else replace(slot, harvest=harvest / self._welcome.unit)
         node.observe(slot, energy)
         if not node.spec.scheduled:
-            self._answer(exchange, node.act())
-            node.detach()
+            self._act(node, exchange)
             return
         exchange.to_leader = wire.encode(node.bid(), exchange.ticket)
         self._consult(exchange.to_leader)
@@ -196,6 +195,7 @@ class NodeRole:
 
     def _act(self, node: Node, exchange: _Exchange) -> None:
         self._answer(exchange, node.act())
+        node.detach()
 
     def _from_leader(self, ticket: int, message: Any) -> None:
         self._consulted = 0.0
@@ -212,7 +212,7 @@ class NodeRole:
         elif isinstance(message, Grant) and self._accept(vetting.grant(message, node.spec)):
             self._cancel()
             node.accept(message)
-            self._answer(exchange, node.act())
+            self._act(node, exchange)
 
     def _answer(self, exchange: _Exchange, answer: object) -> None:
         exchange.answer = wire.encode(answer, exchange.ticket)
